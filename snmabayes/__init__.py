@@ -1,0 +1,1 @@
+"""Pick the few sites worth watching, and forecast all sites from them."""

@@ -1,0 +1,1 @@
+"""From files and tables to the arrays that the numeric code sees."""
