@@ -18,13 +18,14 @@ _FLAGS: dict[str, tuple[Any, str | None, str]] = {
     "value": (str, "COLUMN", "The column of values in a file with one row per site and time."),
     "episode": (str, "COLUMN", "The column that names independent runs, such as seasons."),
     "where": (list[str], "COLUMN=VALUE", "Keep only the rows with this value. May be repeated."),
-    "drop": (list[str], "NAME", "Leave out this site or column. May be repeated."),
+    "drop": (list[str], "NAME", "Leave out this site, column or time. May be repeated."),
     "cumulative": (bool, None, "Whether the values are running totals, to be differenced."),
     "blank": (str, "missing|zero", "What empty cells, dashes and absent rows mean."),
     "freq": (str, "FREQ", "Sum to this pandas frequency, such as W-SUN or MS."),
     "sheet": (str, "NAME", "The sheet of a workbook, by name or by position from 0."),
     "encoding": (str, "NAME", "The text encoding, such as cp1250."),
     "dayfirst": (bool, None, "Whether 01/02/2024 is 1 February or 2 January."),
+    "decimal": (str, "MARK", "The decimal mark, '.' or ',', where 1.234 leaves it in doubt."),
 }
 
 
@@ -34,6 +35,8 @@ def reads_panel(command: Callable[..., Result]) -> Callable[..., Result]:
     The command gets a dict of the flags that were given, ready for `read_panel(data, **dict)`.
     """
     signature = inspect.signature(command, eval_str=True)
+    if _FLAGS.keys() <= signature.parameters.keys():
+        return command
     own = [
         parameter.replace(kind=inspect.Parameter.KEYWORD_ONLY)
         for parameter in signature.parameters.values()

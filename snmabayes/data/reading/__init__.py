@@ -1,26 +1,11 @@
-"""Read a panel from a file."""
+"""Read the files that health agencies publish.
 
-from typing import Any
+A source becomes a grid of text (`files`), then a table (`header`), then a block of numbers by
+one of the layouts (`down`, `long`, `across`), and last a panel on a regular axis (`assembly`).
+"""
 
-import pandas as pd
+from snmabayes.data.reading.inspection import Inspection
+from snmabayes.data.reading.panel import inspect_panel, read_panel
+from snmabayes.data.reading.sites import read_sites
 
-from snmabayes.errors import InputError
-
-__all__ = ["read_panel"]
-
-
-def read_panel(source: Any, **options: Any) -> pd.DataFrame:
-    """Read a clean wide CSV: time down, sites across, with or without an episode column."""
-    if given := [name for name, option in options.items() if option is not None]:
-        raise InputError(f"{source}: only a clean wide CSV is read, with no {given[0]} option.")
-    try:
-        table = pd.read_csv(source)
-        keys = ["episode", "time"] if table.columns[0] == "episode" else ["time"]
-        table.columns = [*keys, *table.columns[len(keys) :]]
-        if not pd.api.types.is_numeric_dtype(table["time"]):
-            table["time"] = pd.to_datetime(table["time"], format="ISO8601")
-        panel = table.set_index(keys).astype(float)
-    except (OSError, ValueError) as error:
-        raise InputError(f"{source}: {error}") from error
-    panel.attrs["notes"] = ()
-    return panel
+__all__ = ["Inspection", "inspect_panel", "read_panel", "read_sites"]

@@ -1,0 +1,104 @@
+"""The episode and the time of each row of a table whose time runs down."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow.compute as pc
+
+from snmabayes.data.reading.block import episode_codes
+from snmabayes.data.reading.clock import Clock, row_times, time_labels
+from snmabayes.data.reading.figures import is_mark
+from snmabayes.data.reading.filters import asked_to_drop, is_total
+from snmabayes.data.reading.options import Reading
+from snmabayes.data.reading.table import Labels, Table, first_rows
+from snmabayes.data.reading.words import EPISODE, SUMMARY, count, listing, words
+from snmabayes.errors import InputError
+
+
+class Dated(NamedTuple):
+    table: Table
+    times: np.ndarray
+    episodes: Labels | None
+    episode_codes: np.ndarray
+
+
+def find_episode(table: Table, reading: Reading) -> int | None:
+    if reading.options.episode is not None:
+        return table.find(reading.options.episode, "episode")
+    named = (
+        j for j, name in table.names.items() if EPISODE.fullmatch(name.lower().replace("_", " "))
+    )
+    return next(named, None)
+
+
+def episode_labels(table: Table, episode: int | None) -> Labels | None:
+    if episode is None:
+        return None
+    labels = table.labels(episode)
+    if "" in labels.names:
+        raise InputError(f"{table.row_name(labels.first_row(''))} has no episode. Fill it in.")
+    return labels
+
+
+def date_rows(
+    table: Table, clock: Clock | None, episode: int | None, values: list[int], reading: Reading
+) -> Dated:
+    """Leave out the rows that stand for no time, and date the rest.
+
+    `values` are the columns whose figures would be lost with a row. A line list has none.
+    """
+    if episode is not None:
+        labels = table.labels(episode)
+        table = table.keep(~labels.rows_with(asked_to_drop(labels.names, "the episode", reading)))
+    if clock is not None and len(table):
+        table = _without_undated(table, clock, values, reading)
+    if not len(table):
+        raise InputError("no row with a time is left.")
+    episodes = episode_labels(table, episode)
+    runs = episode_codes(episodes, len(table))
+    if clock is None:
+        return Dated(table, _count_rows(table, runs), episodes, runs)
+    times = row_times(table, clock, time_labels(table, clock), runs, reading)
+    return Dated(table, times, episodes, runs)
+
+
+def _count_rows(table: Table, runs: np.ndarray) -> np.ndarray:
+    """Steps from 0 in each episode. An empty row is a step too, unless every other row is empty."""
+    steps = table.rows - table.rows[first_rows(runs)][runs]
+    return steps // max(int(np.gcd.reduce(steps)), 1)
+
+
+def _without_undated(table: Table, clock: Clock, values: list[int], reading: Reading) -> Table:
+    labels = time_labels(table, clock)
+    gone = labels.rows_with(asked_to_drop(labels.names, "the time", reading))
+    wordy = [name for name in labels.names if not name[-1:].isdigit() or not name[0].isdigit()]
+    if totals := [name for name in wordy if is_total(name) or SUMMARY.fullmatch(words(name))]:
+        reading.leave_out(f"the row {listing(totals)}")
+        gone |= labels.rows_with(totals)
+    undated = labels.rows_with(name for name in wordy if not name or is_mark(name)) & ~gone
+    if undated.any():
+        _refuse_figures_without_time(table.keep(undated), values)
+        first = table.row_name(int(undated.argmax()))
+        reading.leave_out(f"{count(int(undated.sum()), 'row')} without a time ({first})")
+    return table.keep(~(gone | undated))
+
+
+def _refuse_figures_without_time(undated: Table, values: list[int]) -> None:
+    if not values:
+        return
+    figures = pc.match_substring_regex(undated.cells(values), r"\d")
+    rows = figures.to_numpy(zero_copy_only=False).reshape(len(values), -1).any(axis=0)
+    for row in np.flatnonzero(rows).tolist():
+        if not any(map(is_total, undated.grid.row(undated.rows[row])[:20])):
+            raise InputError(
+                f"{undated.row_name(row)} has values but no time. Fill it in, or leave out such "
+                "rows by giving what their time cell holds, such as '', to `drop`."
+            )
+
+
+def first_repeat(codes: np.ndarray) -> tuple[int, int] | None:
+    """The first two rows that share a code, for codes numbered in order of appearance."""
+    if codes.max() + 1 == len(codes):
+        return None
+    second = int(np.argmax(codes != np.arange(len(codes))))
+    return int(codes[second]), second
