@@ -6,10 +6,10 @@ from snmabayes.data.reading.block import Block, episode_codes, show_time
 from snmabayes.data.reading.clock import unwrap, whole_days
 from snmabayes.data.reading.dates import FIRST_YEAR, LAST_YEAR, is_coded_date, read_times
 from snmabayes.data.reading.figures import read_numbers
-from snmabayes.data.reading.filters import asked_to_drop, is_total, where_columns
+from snmabayes.data.reading.filters import asked_to_drop, is_total, where_columns, without_nameless
 from snmabayes.data.reading.keys import episode_labels, find_episode, first_repeat
 from snmabayes.data.reading.limits import check_panel_size
-from snmabayes.data.reading.long import refuse_repeats
+from snmabayes.data.reading.long import place, refuse_repeats
 from snmabayes.data.reading.options import Reading
 from snmabayes.data.reading.roles import find_site, is_label_column
 from snmabayes.data.reading.stamps import is_date, parse_stamp
@@ -70,26 +70,20 @@ def read_across(table: Table, columns: list[int], texts: list[int], reading: Rea
     shape = (int(runs.max()) + 1, len(sites.names))
     check_panel_size(shape[0] * len(times), shape[1])
     cells = runs * shape[1] + sites.codes
-    numbers = read_numbers(table, columns, reading)
-    values = np.full((shape[0] * shape[1], len(times)), np.nan)
-    blank = np.ones(values.shape, dtype=bool)
-    if first_repeat(combine(cells)):
+    if repeats := first_repeat(combine(cells)) is not None:
         refuse_repeats(table, cells, unused, reading, sites)
-        values[cells] = 0.0
-        zeros = numbers.blank & (reading.options.blank == "zero")
-        np.add.at(values, cells, np.where(zeros, 0.0, numbers.values))
-        np.logical_and.at(blank, cells, numbers.blank)
-        values[blank] = np.nan
-    else:
-        values[cells], blank[cells] = numbers
+    numbers = read_numbers(table, columns, reading)
+    values, blank = place(numbers, cells, shape[0] * shape[1], reading, repeats=repeats)
 
     def time_down(array: np.ndarray) -> np.ndarray:
         return array.reshape(*shape, len(times)).transpose(0, 2, 1).reshape(-1, shape[1])
 
     if episodes is not None:
         episodes = Labels(np.repeat(np.arange(shape[0]), len(times)), episodes.names)
-    times = np.tile(times, shape[0])
-    return Block("time across", times, episodes, sites.names, time_down(values), time_down(blank))
+    row_times = np.tile(times, shape[0])
+    return Block(
+        "time across", row_times, episodes, sites.names, time_down(values), time_down(blank)
+    )
 
 
 def _header_times(
@@ -127,14 +121,4 @@ def _named_rows(table: Table, named: list[int], episode: int | None, reading: Re
         if columns:
             labels = table.labels(*columns)
             table = table.keep(~labels.rows_with(asked_to_drop(labels.names, what, reading)))
-    nameless = table.labels(*named).rows_with([""])
-    for row in np.flatnonzero(nameless).tolist():
-        if not any(map(is_total, table.grid.row(table.rows[row])[:20])):
-            raise InputError(
-                f"{table.row_name(row)} has no site. Fill it in, name more columns with `site`, "
-                "or leave out such rows by giving '' to `drop`."
-            )
-        reading.leave_out(f"the total in {table.row_name(row)}")
-    if nameless.all():
-        raise InputError("no site is left. Check `drop` and `site`.")
-    return table.keep(~nameless)
+    return without_nameless(table, named, reading)

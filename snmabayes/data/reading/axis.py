@@ -76,6 +76,8 @@ def regular_axis(block: Block, reading: Reading) -> Axis:
         # Cases fall on some days only. Shared weekdays or firsts of months are a coarser report.
         step = step if scale.unit != "second" or not step % (7 * _DAY) else np.gcd(step, _DAY)
         step = 1 if scale.unit == "step" else int(step)
+    elif scale.unit == "step" and len(jumps) < 3:
+        step = 1
     elif (odd := _off_step(scale, jumps, step)) is not None:
         if reading.options.freq is not None:
             return Axis(times, episodes, order, None)

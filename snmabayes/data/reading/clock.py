@@ -237,8 +237,9 @@ def whole_days(times: np.ndarray, *keys: np.ndarray) -> np.ndarray:
     """Drop the hour of a report, unless the same keys have several times in one day."""
     if times.dtype.kind != "M":
         return times
-    days = times.astype("datetime64[D]").astype(times.dtype)
-    if (days == times).all():
+    seconds = times.view(np.int64)
+    days = (seconds // 86_400 * 86_400).view(times.dtype)
+    if np.array_equal(days.view(np.int64), seconds):
         return times
     distinct = [combine(stamps.view(np.int64), *keys).max() for stamps in (days, times)]
     return days if distinct[0] == distinct[1] else times

@@ -1,4 +1,4 @@
-"""From bytes to text."""
+"""From text in any encoding to UTF-8."""
 
 import codecs
 import re
@@ -23,7 +23,7 @@ _GARBLED = re.compile(
 )
 
 
-def decode(data: bytes, reading: Reading) -> str:
+def to_utf8(data: bytes, reading: Reading) -> bytes:
     """Decode by the `encoding` option, a byte-order mark, UTF-8, or else a guess with a note."""
     marked = next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
     given = reading.use("encoding")
@@ -31,7 +31,10 @@ def decode(data: bytes, reading: Reading) -> str:
         raise InputError(f"the file is marked as {marked}, not {given}. Leave out `encoding`.")
     encoding = given or marked or _unmarked_utf16(data)
     try:
-        text = data.decode(encoding or "utf-8")
+        if encoding:
+            data = data.decode(encoding).encode()
+        elif not data.isascii():
+            data.decode()
     except UnicodeError as error:
         if encoding or _is_mostly_utf8(data):
             row = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
@@ -39,15 +42,15 @@ def decode(data: bytes, reading: Reading) -> str:
                 f"row {row} is not valid {encoding or 'utf-8'}. "
                 "Mend it, or name the file's encoding with `encoding`."
             ) from error
-        _refuse_binary(data.decode("latin-1"))
-        text = _guess(data, reading)
-    text = text.lstrip("\ufeff").rstrip("\x1a\x00")
-    _refuse_binary(text)
-    return text
+        _refuse_binary(data)
+        data = _guess(data, reading).encode()
+    data = data.removeprefix(codecs.BOM_UTF8).rstrip(b"\x1a\x00")
+    _refuse_binary(data)
+    return data
 
 
-def _refuse_binary(text: str) -> None:
-    if "\x00" in text or text.startswith("%PDF"):
+def _refuse_binary(data: bytes) -> None:
+    if b"\x00" in data or data.startswith(b"%PDF"):
         raise InputError(
             "this is not a CSV, TSV, workbook, Parquet or netCDF file, or it is damaged. "
             "If it is text, name its encoding with `encoding`."

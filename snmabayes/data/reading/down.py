@@ -12,7 +12,7 @@ from snmabayes.data.reading.keys import date_rows, find_episode, first_repeat
 from snmabayes.data.reading.long import read_long
 from snmabayes.data.reading.options import Reading
 from snmabayes.data.reading.stamps import is_date
-from snmabayes.data.reading.table import Table, combine
+from snmabayes.data.reading.table import Table, combine, count_distinct
 from snmabayes.data.reading.words import CODE, REMARK, RUN, SITE, listing, quote, words
 from snmabayes.errors import InputError
 
@@ -61,7 +61,8 @@ def _season(table: Table, columns: list[int], times: np.ndarray) -> int | None:
         return None
     runs = (column for column in columns if RUN.fullmatch(words(table.names[column])))
     return next(
-        (j for j in runs if combine(times, table.labels(j).codes).max() > times.max()), None
+        (j for j in runs if count_distinct(times, table.labels(j).codes) > count_distinct(times)),
+        None,
     )
 
 
@@ -87,7 +88,7 @@ def _refuse_headless(table: Table, clock: Clock | None) -> None:
 
 def _looks_long(table: Table, keys: list[np.ndarray], rest: list[int], texts: list[int]) -> bool:
     """Whether rows are told apart by a site as well as by their time."""
-    repeats = len(table) - combine(*keys).max() - 1
+    repeats = len(table) - count_distinct(*keys)
 
     def names_sites(column: int) -> bool:
         name = words(table.names[column])

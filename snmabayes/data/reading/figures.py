@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from snmabayes.data.reading.options import Reading
-from snmabayes.data.reading.table import TEXT, Table, strings
+from snmabayes.data.reading.table import TEXT, Table, raw, strings
 from snmabayes.data.reading.words import count, listing, quote
 from snmabayes.errors import InputError
 
@@ -99,14 +99,11 @@ def _place(table: Table, columns: Sequence[int], position: int) -> str:
 
 def _read_plain(cells: pa.Array, reading: Reading) -> tuple[np.ndarray, np.ndarray] | None:
     """The fast path, for numbers as programs write them."""
-    lengths = pc.binary_length(cells).to_numpy()
-    characters = np.frombuffer(cells.buffers()[2] or b"", dtype=np.uint8)
-    start = np.frombuffer(cells.buffers()[1], dtype=np.int64)[cells.offset]
-    characters = characters[start : start + lengths.sum()]
-    blank = lengths == 0
+    characters, edges = raw(cells)
+    characters, blank = characters[edges[0] : edges[-1]], edges[1:] == edges[:-1]
     if (points := characters == ord(".")).any():
         # A point is surely a decimal one if some number has other than three digits after it.
-        first = int(np.searchsorted(np.cumsum(lengths), points.argmax(), side="right"))
+        first = int(np.searchsorted(edges, edges[0] + points.argmax(), side="right")) - 1
         near = cells.slice(first, 2000)
         sure = _is(near, r"-?(?:\d*\.(?:\d{1,2}|\d{4,})|0\.\d+)").any()
         if reading.options.decimal == "," or not sure:

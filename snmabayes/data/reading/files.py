@@ -65,7 +65,7 @@ def _read_bytes(source: Any) -> bytes:
             path = Path(source).expanduser()
             check_limit("bytes", path.stat().st_size)
             with path.open("rb") as file:
-                return _read_at_most(file, "bytes")
+                return file.read() if path.is_file() else _read_at_most(file)
         stream = sys.stdin if isinstance(source, str | os.PathLike) else source
         if not hasattr(stream, "read"):
             kind = type(source).__name__

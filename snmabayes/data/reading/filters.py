@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from snmabayes.data.reading.options import Reading
-from snmabayes.data.reading.table import Table
+from snmabayes.data.reading.table import Table, strings
 from snmabayes.data.reading.words import (
     MAYBE_TOTAL,
     TOTAL,
@@ -77,6 +77,29 @@ def refuse_unused_drops(sites: Sequence[str], reading: Reading) -> None:
 def is_total(label: str) -> bool:
     text = words(label)
     return bool(TOTAL.search(text) or MAYBE_TOTAL.fullmatch(text))
+
+
+def in_total_row(table: Table, row: int) -> bool:
+    """Whether one of the row's first cells calls it a total."""
+    cells = table.keep(np.array([row])).cells(list(table.names)[:20])
+    return any(map(is_total, strings(cells)))
+
+
+def without_nameless(table: Table, site: list[int], reading: Reading) -> Table:
+    """Leave out the totals that have no site, and refuse any other row without one."""
+    nameless = table.labels(*site).rows_with([""])
+    rows = np.flatnonzero(nameless).tolist()
+    for row in rows:
+        if not in_total_row(table, row):
+            raise InputError(
+                f"{table.row_name(row)} has no site. Fill it in, name other columns with `site`, "
+                "or leave out such rows by giving '' to `drop`."
+            )
+    if rows:
+        reading.leave_out(f"{count(len(rows), 'total')} without a site ({table.row_name(rows[0])})")
+    if nameless.all():
+        raise InputError("no site is left. Check `drop` and `site`.")
+    return table.keep(~nameless)
 
 
 def total_sites(sites: Sequence[str], values: np.ndarray, reading: Reading) -> np.ndarray:

@@ -4,16 +4,16 @@ import re
 
 import numpy as np
 
-from snmabayes.data.reading.figures import is_figure, is_mark
+from snmabayes.data.reading.figures import is_mark
 from snmabayes.data.reading.options import Reading
+from snmabayes.data.reading.remarks import is_data, leave_out_rows, without_remarks
 from snmabayes.data.reading.stamps import is_date
-from snmabayes.data.reading.table import Grid, Table, strings
-from snmabayes.data.reading.words import FOOTNOTE, TOTAL, clean, count, quote, time_unit, words
+from snmabayes.data.reading.table import Grid, Table
+from snmabayes.data.reading.words import clean, count, quote, time_unit
 from snmabayes.errors import InputError
 
-# The header is looked for in this many rows that are not empty, judging each by its first cells.
+# The header is looked for in this many rows that are not empty.
 _TOP = 200
-_FIRST_CELLS = 30
 _YEAR = re.compile(r"(19|20)\d\d")
 
 
@@ -26,24 +26,28 @@ def find_table(grid: Grid, reading: Reading, *, of_sites: bool) -> Table:
     start = _header_start(grid, filled[rows[:_TOP], left:], rows, left)
     end = start + 1 if of_sites else _header_end(grid, rows, start, left)
     names, first = _names(grid, rows, start, end, left, reading)
-    _leave_out(grid, rows[:first], "above the header", reading)
-    body = _without_notes(grid, filled, rows[end:], names, left, reading, of_sites=of_sites)
-    used = filled[body].any(axis=0)
-    _check_widths(grid, filled, body, rows[start:end], names, reading)
-    return Table(grid, {j: name for j, name in enumerate(names) if name or used[j]}, body)
-
-
-def _start_of(grid: Grid, row: int, left: int) -> list[str]:
-    columns = np.arange(left, min(left + _FIRST_CELLS, grid.width))
-    return strings(grid.cells.take(row + grid.height * columns))
-
-
-def _is_data(cell: str) -> bool:
-    return is_figure(cell) or is_date(cell)
+    leave_out_rows(grid, rows[:first], "above the header", reading)
+    table = Table(grid, dict(enumerate(names)), rows[end:])
+    table = without_remarks(table, filled, left, reading, of_sites=of_sites)
+    _check_widths(grid, filled, table.rows, rows[start:end], names, reading)
+    return table.without(
+        j for j, name in enumerate(names) if not (name or filled[table.rows, j].any())
+    )
 
 
 def _is_wordy(cells: list[str]) -> bool:
-    return not any(_is_data(cell) or is_mark(cell) for cell in cells if cell)
+    if cells[0] and not is_mark(cells[0]):
+        return not any(is_data(cell) or is_mark(cell) for cell in cells if cell)
+    # A row of units has dashes for the columns without one.
+    return any(cell and not is_mark(cell) for cell in cells) and not any(map(is_data, cells))
+
+
+def _runs_through_time(cells: list[str]) -> bool:
+    """Whether a row ends like the header of a table with time across."""
+    years = [int(cell) for cell in cells if _YEAR.fullmatch(cell)]
+    if len(years) > 2 and set(np.diff(years)) in ({1}, {-1}):
+        return True
+    return 2 * sum(map(is_date, cells)) > max(len(list(filter(None, cells))), 2)
 
 
 def _header_start(grid: Grid, filled: np.ndarray, rows: np.ndarray, left: int) -> int:
@@ -53,26 +57,31 @@ def _header_start(grid: Grid, filled: np.ndarray, rows: np.ndarray, left: int) -
     spans = beyond_first > in_use / 2 if beyond_first.any() else filled[:, 0]
     first = None
     for i in np.flatnonzero(spans)[:20]:
-        cells = _start_of(grid, rows[i], left)
+        cells = grid.row_start(rows[i], left)
         if cells[0].startswith("#") and not time_unit(cells[0]):
             continue
         first = i if first is None else first
-        if _is_data(cells[0]) or sum(map(_is_data, cells)) > 1:
+        below = grid.row_start(rows[i + 1], left) if i + 1 < len(rows) else []
+        if is_data(cells[0]):
+            break
+        if _runs_through_time(cells) and not any(map(is_date, below)):
+            return int(i)
+        if sum(map(is_data, cells)) > 1:
             break
         # "Exported,2024-05-01" above a narrow table spans it as well as the header does.
-        if _is_wordy(cells) and any(map(time_unit, cells[:4])) and i + 1 < len(rows):
-            above = (_start_of(grid, row, left) for row in rows[first:i])
+        if _is_wordy(cells) and any(map(time_unit, cells[:4])) and below:
+            above = (grid.row_start(row, left) for row in rows[first:i])
             return int(first if i - first < 3 and all(map(_is_wordy, above)) else i)
     return int(spans.argmax() if first is None else first)
 
 
 def _header_end(grid: Grid, rows: np.ndarray, start: int, left: int) -> int:
     """Take in further rows of names or units, if data follows them."""
-    top = [cell for cell in _start_of(grid, rows[start], left)[1:] if cell]
+    top = [cell for cell in grid.row_start(rows[start], left)[1:] if cell]
     years = len(set(top)) < len(top) and all(map(_YEAR.fullmatch, top))
     for end in range(start + 1, min(start + 5, len(rows))):
-        cells = _start_of(grid, rows[end], left)
-        if years and end == start + 1 and not _is_data(cells[0]):
+        cells = grid.row_start(rows[end], left)
+        if years and end == start + 1 and not is_data(cells[0]):
             continue
         if not _is_wordy(cells) or not (any(cells[1:]) or time_unit(cells[0])):
             return end
@@ -85,9 +94,14 @@ def _names(
     """The columns' names, and the first row that went into them."""
     block = {i: [clean(cell) for cell in grid.row(rows[i])] for i in range(max(start - 1, 0), end)}
 
-    def merit(i: int) -> tuple[int, bool, int]:
+    def merit(i: int) -> tuple[bool, int, bool, int]:
         timed = any(map(time_unit, block[i][left : left + 4]))
-        return len(set(block[i][left + 1 :]) - {""}), timed, i if not timed else -i
+        # A title with many commas is wider than the rows of data.
+        fits = (
+            grid.widths is None
+            or grid.widths[rows[i]] == grid.widths[rows[min(end, len(rows) - 1)]]
+        )
+        return fits, len(set(block[i][left + 1 :]) - {""}), timed, i if not timed else -i
 
     best = max(range(start, end), key=merit)
     names, taken = block[best], {best}
@@ -98,7 +112,9 @@ def _names(
     for i in sorted(block, reverse=True):
         if not names[left] and block[i][left] and (i >= start or time_unit(block[i][left])):
             names = [*names[:left], block[i][left], *names[left + 1 :]]
-    _leave_out(grid, rows[[i for i in range(start, end) if i not in taken]], "of header", reading)
+    leave_out_rows(
+        grid, rows[[i for i in range(start, end) if i not in taken]], "of header", reading
+    )
     return names, min(start, *taken)
 
 
@@ -116,70 +132,6 @@ def _join_levels(upper: list[str], lower: list[str], left: int) -> list[str]:
         group = above or group if j > left else ""
         names.append(f"{group} {below}" if group and below and group != below else below or above)
     return names
-
-
-def _without_notes(
-    grid: Grid,
-    filled: np.ndarray,
-    body: np.ndarray,
-    names: list[str],
-    left: int,
-    reading: Reading,
-    *,
-    of_sites: bool,
-) -> np.ndarray:
-    """The rows of the body that are data: not footnotes, comments or the header once more."""
-    width = sum(map(bool, names))
-    # Where sites run down, a name alone on its row may be a site without values.
-    sites_down = of_sites or sum(map(_is_data, names[-_FIRST_CELLS:])) > 1
-
-    def is_note(row: int, *, closing: bool) -> bool:
-        cells = _start_of(grid, row, left)
-        text = next(filter(None, cells), "")
-        if _is_data(text) or is_mark(text) or not text:
-            return False
-        if FOOTNOTE.match(text):
-            return ":" in text or sum(map(_is_data, cells)) < max(width - 1, 1)
-        if width < 2 or any(map(_is_data, cells)) or TOTAL.fullmatch(words(text)):
-            return False
-        cut_short = grid.widths is not None and grid.widths[row] < width
-        if sites_down and not cut_short:
-            sentence = len(text.split()) > 5 or text.endswith((".", ":"))
-            return closing and filled[row].sum() == 1 and (sentence or row > first_break)
-        return not text[0].isdigit() or " " in text if closing else not re.match(r"\S*\d", text)
-
-    lone = np.flatnonzero(filled[body].sum(axis=1) == 1) if width > 1 else body[:0]
-    full = np.delete(body, lone)
-    breaks = body[:-1][np.diff(body) > 1]
-    first_break = min(breaks[breaks >= full.max(initial=-1)], default=grid.height)
-    end = len(body)
-    while end and is_note(body[end - 1], closing=True):
-        end -= 1
-    _leave_out(grid, body[end:], "below the table", reading)
-    body = body[:end]
-
-    firsts = Table(grid, {}, body).labels(left)
-    odd = [name for name in firsts.names if name == names[left] != "" or FOOTNOTE.match(name)]
-    suspects = np.union1d(body[firsts.rows_with(odd)], body[lone[lone < end]])[:1000]
-    header = names[left : left + _FIRST_CELLS]
-    inside = [
-        row
-        for row in suspects
-        if is_note(row, closing=False) or list(map(clean, _start_of(grid, row, left))) == header
-    ]
-    for row in inside:
-        cells = list(map(clean, grid.row(row)))
-        if filled[row].sum() == width > 1 and cells != names and cells[left] == names[left]:
-            raise InputError(f"row {grid.numbers[row]} starts a second table. Keep only one.")
-    _leave_out(grid, np.array(inside, dtype=int), "of remarks or repeated header", reading)
-    return np.setdiff1d(body, inside, assume_unique=True) if inside else body
-
-
-def _leave_out(grid: Grid, rows: np.ndarray, place: str, reading: Reading) -> None:
-    if len(rows):
-        text = quote(next(filter(None, grid.row(rows[0]))))
-        first = f"row {grid.numbers[rows[0]]}: {text}"
-        reading.leave_out(f"{count(len(rows), 'row')} {place} ({first})")
 
 
 def _check_widths(

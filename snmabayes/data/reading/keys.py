@@ -8,7 +8,7 @@ import pyarrow.compute as pc
 from snmabayes.data.reading.block import episode_codes
 from snmabayes.data.reading.clock import Clock, row_times, time_labels
 from snmabayes.data.reading.figures import is_mark
-from snmabayes.data.reading.filters import asked_to_drop, is_total
+from snmabayes.data.reading.filters import asked_to_drop, in_total_row, is_total
 from snmabayes.data.reading.options import Reading
 from snmabayes.data.reading.table import Labels, Table, first_rows
 from snmabayes.data.reading.words import EPISODE, SUMMARY, count, listing, words
@@ -89,7 +89,7 @@ def _refuse_figures_without_time(undated: Table, values: list[int]) -> None:
     figures = pc.match_substring_regex(undated.cells(values), r"\d")
     rows = figures.to_numpy(zero_copy_only=False).reshape(len(values), -1).any(axis=0)
     for row in np.flatnonzero(rows).tolist():
-        if not any(map(is_total, undated.grid.row(undated.rows[row])[:20])):
+        if not in_total_row(undated, row):
             raise InputError(
                 f"{undated.row_name(row)} has values but no time. Fill it in, or leave out such "
                 "rows by giving what their time cell holds, such as '', to `drop`."

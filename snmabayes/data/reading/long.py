@@ -4,8 +4,8 @@ import numpy as np
 
 from snmabayes.data.reading.block import Block, show_time
 from snmabayes.data.reading.clock import Clock, time_labels, whole_days
-from snmabayes.data.reading.figures import is_mark, read_numbers
-from snmabayes.data.reading.filters import asked_to_drop, where_columns
+from snmabayes.data.reading.figures import Numbers, is_mark, read_numbers
+from snmabayes.data.reading.filters import asked_to_drop, where_columns, without_nameless
 from snmabayes.data.reading.keys import Dated, date_rows, first_repeat
 from snmabayes.data.reading.limits import check_panel_size
 from snmabayes.data.reading.options import Reading
@@ -29,14 +29,10 @@ def read_long(
     values = [] if value is None else [value]
     if not named:
         candidates = [j for j in rest if j != value and is_label_column(table, j, texts)]
-        keys = [time_labels(table, clock).codes]
-        keys += [] if episode is None else [table.labels(episode).codes]
-        unfiltered = [
-            j for j in candidates if j not in filtered or SITE.search(words(table.names[j]))
-        ]
-        named = find_site(
-            table, unfiltered or candidates, combine(*keys) if values else None, reading
-        )
+        keys = time_labels(table, clock).codes
+        keys = keys if episode is None else combine(keys, table.labels(episode).codes)
+        free = [j for j in candidates if j not in filtered or SITE.search(words(table.names[j]))]
+        named = find_site(table, free or candidates, keys if values else None, reading)
     if not named and value is None:
         raise InputError("no column names the sites. Name one with `site`.")
     unused = [column for column in rest if column not in named + values + filtered]
@@ -45,6 +41,8 @@ def read_long(
         reading.leave_out(f"the column {names}", asked=reading.options.value is not None)
 
     table = _without_dropped_sites(table, named, reading, cases=value is None)
+    if named:
+        table = without_nameless(table, named, reading)
     dated = date_rows(table, clock, episode, values, reading)
     if named:
         sites = dated.table.labels(*named)
@@ -58,7 +56,7 @@ def read_long(
 def _without_dropped_sites(
     table: Table, columns: list[int], reading: Reading, *, cases: bool
 ) -> Table:
-    if not columns or not (cases or reading.options.drop):
+    if not columns:
         return table
     sites = table.labels(*columns)
     gone = sites.rows_with(asked_to_drop(sites.names, "the site", reading))
@@ -70,19 +68,18 @@ def _without_dropped_sites(
             first = table.row_name(int(nowhere.argmax()))
             reading.leave_out(f"{count(int(nowhere.sum()), 'row')} without a site ({first})")
             gone |= nowhere
-    if gone.all():
-        raise InputError("no site is left. Check `drop` and `site`.")
     return table.keep(~gone)
 
 
 def _rows_of_panel(dated: Dated, times: np.ndarray) -> tuple[np.ndarray, np.ndarray, Labels | None]:
     """Each row's place in the panel, and the time and episode of each such place."""
-    rows = combine(times.view(np.int64))
-    if dated.episodes is None:
-        return rows, times[first_rows(rows)], None
-    rows = combine(rows, dated.episode_codes)
-    firsts = first_rows(rows)
-    return rows, times[firsts], Labels(dated.episode_codes[firsts], dated.episodes.names)
+    # Reports come in runs of one time, and only the first of each run needs to be looked up.
+    ticks, runs = times.view(np.int64), dated.episode_codes
+    starts = np.flatnonzero(np.append(True, (ticks[1:] != ticks[:-1]) | (runs[1:] != runs[:-1])))
+    places = combine(ticks[starts], runs[starts])
+    firsts = starts[first_rows(places)]
+    episodes = dated.episodes and Labels(runs[firsts], dated.episodes.names)
+    return np.repeat(places, np.diff(starts, append=len(times))), times[firsts], episodes
 
 
 def _count_cases(dated: Dated, sites: Labels, unused: list[int], reading: Reading) -> Block:
@@ -110,35 +107,45 @@ def _count_cases(dated: Dated, sites: Labels, unused: list[int], reading: Readin
 
 def _spread(dated: Dated, sites: Labels, value: int, unused: list[int], reading: Reading) -> Block:
     table = dated.table
-    if "" in sites.names:
-        raise InputError(
-            f"{table.row_name(sites.first_row(''))} has no site. Fill it in, name another column "
-            "with `site`, or leave out such rows by giving '' to `drop`."
-        )
     times = whole_days(dated.times, sites.codes, dated.episode_codes)
     rows, row_times, episodes = _rows_of_panel(dated, times)
     sites = merge_spellings(sites, rows, reading)
     shape = len(row_times), len(sites.names)
     check_panel_size(*shape)
     cells = rows * shape[1] + sites.codes
-    reports = np.bincount(cells, minlength=shape[0] * shape[1])
-    if reports.max() > 1:
+    reported = np.zeros(shape[0] * shape[1], dtype=bool)
+    reported[cells] = True
+    absent = reported.size - np.count_nonzero(reported)
+    repeats = reported.size - absent < len(cells)
+    if repeats:
         refuse_repeats(table, cells, unused, reading, sites, times)
-    numbers = read_numbers(table, [value], reading)
-    found, blank = numbers.values[:, 0], numbers.blank[:, 0]
-    if reports.max() > 1:
-        found = np.where(blank, 0.0 if reading.options.blank == "zero" else np.nan, found)
-    values = np.bincount(cells, found, len(reports))
-    blanks = np.bincount(cells, blank, len(reports)) == reports
-    values[blanks] = np.nan
-    if (absent := int((reports == 0).sum())) and reading.options.blank is None:
+    numbers = Numbers(*(array[:, 0] for array in read_numbers(table, [value], reading)))
+    values, blank = place(numbers, cells, reported.size, reading, repeats=repeats)
+    if absent and reading.options.blank is None:
         reading.note(
-            f"{absent:,} of {len(reports):,} pairs of site and time have no row, and are missing. "
+            f"{absent:,} of {reported.size:,} pairs of site and time have no row, and are missing. "
             "If no row means no cases, set `blank` to zero."
         )
     return Block(
-        "long", row_times, episodes, sites.names, *(a.reshape(shape) for a in (values, blanks))
+        "long", row_times, episodes, sites.names, values.reshape(shape), blank.reshape(shape)
     )
+
+
+def place(
+    numbers: Numbers, cells: np.ndarray, size: int, reading: Reading, *, repeats: bool
+) -> Numbers:
+    """Put each row's numbers at its cell, adding up any that repeat. Other cells are blank."""
+    values = np.full((size, *numbers.values.shape[1:]), np.nan)
+    blank = np.ones(values.shape, dtype=bool)
+    if not repeats:
+        values[cells], blank[cells] = numbers
+        return Numbers(values, blank)
+    zeros = numbers.blank & (reading.options.blank == "zero")
+    values[cells] = 0.0
+    np.add.at(values, cells, np.where(zeros, 0.0, numbers.values))
+    np.logical_and.at(blank, cells, numbers.blank)
+    values[blank] = np.nan
+    return Numbers(values, blank)
 
 
 def refuse_repeats(

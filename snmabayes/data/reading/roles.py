@@ -1,10 +1,12 @@
 """Which columns hold the sites and the values, when the options do not say."""
 
+import re
+
 import numpy as np
 
 from snmabayes.data.reading.figures import is_figure
 from snmabayes.data.reading.options import Reading
-from snmabayes.data.reading.table import Labels, Table, combine, first_rows
+from snmabayes.data.reading.table import Labels, Table, combine, count_distinct, first_rows
 from snmabayes.data.reading.words import ATTRIBUTE, CODE, SITE, fold, listing, quote, words
 from snmabayes.errors import InputError
 
@@ -58,11 +60,14 @@ def find_site(
         useful = [j for j in useful if not ATTRIBUTE.fullmatch(words(table.names[j]))]
         apart = []
     else:
-        apart = [j for j in useful if combine(keys, labels[j].codes).max() + 1 == len(table)]
+        apart = [j for j in useful if count_distinct(keys, labels[j].codes) == len(table)]
     pool = apart or useful or named or candidates
     if any(column in named for column in pool):
         # Keep the columns that say the same in other words, as the best name may be among them.
         pool = [j for j in pool if any(_same(labels[j], labels[i]) for i in named if i in pool)]
+    elif pool and not CODE.search(words(table.names[pool[0]])) and not _is_name(table, pool[0]):
+        # The groups of one site, such as ages, tell the rows apart just as well.
+        pool = [*named[:1], *pool]
     if not all(_same(labels[pool[0]], labels[column]) for column in pool[1:]):
         raise InputError(
             f"{listing(map(table.column_name, pool), 12)} could each name the sites. Name one or "
@@ -74,6 +79,10 @@ def find_site(
     if len(pool) > 1:
         reading.note(f"sites are named by {quote(table.column_name(best))}. `site` names another.")
     return [best]
+
+
+def _is_name(table: Table, column: int) -> bool:
+    return bool(re.search(r"\b(?:name|nom|nome|nombre|naam)\b", words(table.names[column])))
 
 
 def _same(one: Labels, other: Labels) -> bool:
@@ -92,7 +101,7 @@ def merge_spellings(sites: Labels, keys: np.ndarray | None, reading: Reading) ->
     if len(folded.names) == len(sites.names):
         return sites
     merged = folded.codes[sites.codes]
-    if keys is not None and combine(keys, merged).max() < combine(keys, sites.codes).max():
+    if keys is not None and count_distinct(keys, merged) < count_distinct(keys, sites.codes):
         return sites
     by_use = np.argsort(-np.bincount(sites.codes), kind="stable")
     best = by_use[first_rows(combine(folded.codes[by_use]))]

@@ -67,6 +67,7 @@ def is_date(label: str) -> bool:
     return stamp is not None and stamp.kind in _DATES
 
 
+@functools.lru_cache(maxsize=1024)
 def parse_stamp(label: str) -> Stamp | None:
     if len(label) > 60:
         return None

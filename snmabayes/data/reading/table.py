@@ -1,7 +1,7 @@
 """A file's cells as text, and a view of them with named columns."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import chain, islice, repeat
 
 import numpy as np
@@ -14,6 +14,8 @@ from snmabayes.data.reading.words import choices, clean, matches, quote
 from snmabayes.errors import InputError
 
 TEXT = pa.large_string()
+# Scans go in pieces of this length, whose temporary arrays stay in the cache.
+CHUNK = 1 << 16
 
 
 @dataclass(frozen=True)
@@ -40,18 +42,48 @@ class Grid:
     def row(self, i: int) -> list[str]:
         return strings(self.cells.take(i + self.height * np.arange(self.width)))
 
+    def row_start(self, i: int, left: int) -> list[str]:
+        """Enough of a row, from the column `left` on, to tell what kind of row it is."""
+        columns = np.arange(left, min(left + 30, self.width))
+        return strings(self.cells.take(i + self.height * columns))
+
     def filled(self) -> np.ndarray:
         """Which cells are not empty, shape (height, width)."""
-        return (pc.binary_length(self.cells).to_numpy() > 0).reshape(self.width, self.height).T
+        edges = raw(self.cells)[1]
+        return (edges[1:] > edges[:-1]).reshape(self.width, self.height).T
 
 
 def strings(cells: pa.Array) -> list[str]:
     return cells.to_numpy(zero_copy_only=False).tolist()
 
 
+def raw(cells: pa.Array) -> tuple[np.ndarray, np.ndarray]:
+    """The bytes of all the cells, and the offset at which each starts and the last one ends."""
+    _, offsets, characters = cells.buffers()
+    edges = np.frombuffer(offsets, np.int64, len(cells) + 1, 8 * cells.offset)
+    return np.frombuffer(characters or b"", np.uint8), edges
+
+
 def join_columns(columns: Iterable[pa.Array]) -> pa.Array:
     cells = pa.chunked_array(columns, TEXT).combine_chunks()
-    return pc.utf8_trim_whitespace(cells.fill_null("") if cells.null_count else cells)
+    cells = cells.fill_null("") if cells.null_count else cells
+    return pc.utf8_trim_whitespace(cells) if len(cells) < 1000 or _may_be_padded(cells) else cells
+
+
+def _may_be_padded(cells: pa.Array) -> bool:
+    """Looking at each cell's two ends is much cheaper than trimming it."""
+    characters, edges = raw(cells)
+    if not len(characters):
+        return False
+    for start in range(0, len(edges), CHUNK):
+        some = edges[start : start + CHUNK]
+        first, last = characters.take(some, mode="clip"), characters.take(some - 1, mode="clip")
+        # In UTF-8 the wider spaces start with C2, E2 or E3, and end with 80 to 8A, A0 or AF.
+        starts = (first <= 0x20) | (first == 0xC2) | (first == 0xE2) | (first == 0xE3)
+        ends = (last <= 0x20) | ((last >= 0x80) & (last <= 0x8A)) | (last == 0xA0) | (last == 0xAF)
+        if starts.any() or ends.any():
+            return True
+    return False
 
 
 def cells_of_rows(rows: Iterable[Sequence[str]], height: int, width: int) -> pa.Array:
@@ -76,13 +108,15 @@ class Labels:
         """Merge the names that are equal."""
         places: dict[str, int] = {}
         merged = np.array([places.setdefault(name, len(places)) for name in names], dtype=np.int64)
-        return cls(merged[codes], list(places))
+        return cls(codes if len(places) == len(names) else merged[codes], list(places))
 
     def at(self, row: int) -> str:
         return self.names[self.codes[row]]
 
     def rows_with(self, names: Iterable[str]) -> np.ndarray:
         wanted = set(names)
+        if not wanted.intersection(self.names):
+            return np.zeros(len(self.codes), dtype=bool)
         return np.array([name in wanted for name in self.names], dtype=bool)[self.codes]
 
     def first_row(self, name: str) -> int:
@@ -97,9 +131,23 @@ def combine(*codes: np.ndarray) -> np.ndarray:
     return joint
 
 
+def count_distinct(*codes: np.ndarray) -> int:
+    """How many combinations there are of codes that run from 0 up."""
+    if len(codes) == 1:
+        return int(codes[0].max()) + 1
+    *others, last = codes
+    first = others[0] if len(others) == 1 else combine(*others)
+    rows, columns = int(first.max()) + 1, int(last.max()) + 1
+    if rows * columns > 20 * len(last):
+        return int(combine(first, last).max()) + 1
+    seen = np.zeros((rows, columns), dtype=bool)
+    seen[first, last] = True
+    return int(np.count_nonzero(seen))
+
+
 def first_rows(codes: np.ndarray) -> np.ndarray:
     """The first row of each code, for codes that are numbered in order of appearance."""
-    return np.flatnonzero(np.diff(np.maximum.accumulate(codes), prepend=-1))
+    return np.searchsorted(np.maximum.accumulate(codes), np.arange(codes.max(initial=-1) + 1))
 
 
 @dataclass(frozen=True)
@@ -109,12 +157,17 @@ class Table:
     grid: Grid
     names: dict[int, str]
     rows: np.ndarray
+    # The labels that have been found for these rows.
+    _labels: dict[tuple[int, ...], Labels] = field(default_factory=dict, repr=False)
 
     def __len__(self) -> int:
         return len(self.rows)
 
     def keep(self, rows: np.ndarray) -> "Table":
-        return replace(self, rows=self.rows[rows])
+        """The rows of a mask, or those at some positions in rising order."""
+        if len(rows) == len(self) and (rows.dtype != bool or rows.all()):
+            return self
+        return Table(self.grid, self.names, self.rows[rows])
 
     def without(self, columns: Iterable[int]) -> "Table":
         gone = set(columns)
@@ -133,8 +186,13 @@ class Table:
         spread = np.linspace(0, len(self) - 1, min(size, len(self)))
         return self.keep(spread.round().astype(np.int64))
 
-    def labels(self, *columns: int, joiner: str = ", ") -> Labels:
+    def labels(self, *columns: int) -> Labels:
         """One column's labels, or those of several joined."""
+        if columns not in self._labels:
+            self._labels[columns] = self._find_labels(columns)
+        return self._labels[columns]
+
+    def _find_labels(self, columns: tuple[int, ...]) -> Labels:
         if len(columns) == 1:
             encoded = self.cells(columns).dictionary_encode()
             names = [clean(name) for name in strings(encoded.dictionary)]
@@ -142,7 +200,7 @@ class Table:
         parts = [self.labels(column) for column in columns]
         codes = combine(*(part.codes for part in parts))
         names = [
-            joiner.join(filter(None, (part.at(row) for part in parts))) for row in first_rows(codes)
+            ", ".join(filter(None, (part.at(row) for part in parts))) for row in first_rows(codes)
         ]
         return Labels.of(codes, names)
 

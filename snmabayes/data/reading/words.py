@@ -7,7 +7,7 @@ from collections.abc import Iterable, Sequence
 
 _UNITS = {
     "date": "date|datum|fecha|data|dato|dt|time|timestamp|datetime|zeit|zeitraum|tiempo|tempo"
-    "|period|periode|periodo",
+    "|period|periode|periodo|onset",
     "year": "year|yr|jahr|annee|ano|anio|anno|jaar|rok|vuosi",
     "quarter": "quarter|quartal|trimestre|kwartaal",
     "month": "month|monat|mois|mes|mese|maand|manad|miesiac",
@@ -17,7 +17,7 @@ _UNITS = {
 }
 _QUALIFIERS = (
     "of|the|de|del|da|do|du|der|di|epi|epidemiologic(?:al|a)?|epidemiologique|mmwr|iso|cdc"
-    "|calendar|kalender|melde|berichts?|report(?:ed|ing)?|rep|notific[a-z]+|onset|number|num|no|nr"
+    "|calendar|kalender|melde|berichts?|report(?:ed|ing)?|rep|notific[a-z]+|number|num|no|nr"
     "|start(?:ing)?|end(?:ing|ed)?|beginning|commencing"
 )
 _ANY_UNIT = "|".join(_UNITS.values())
@@ -29,6 +29,8 @@ _UNIT_IN_NAME = {
     )
     for unit in ("step", "day", "week", "month", "quarter", "year", "date")
 }
+_JOINT = re.compile(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Za-z])(?=\d)")
+_WORD = re.compile(r"[^\W_]+")
 
 
 def _any_word(words: str) -> re.Pattern[str]:
@@ -86,8 +88,7 @@ def fold(label: str) -> str:
 
 def words(label: str) -> str:
     """The folded words of a label, one space apart: "dateRep (ISO)" gives "date rep iso"."""
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Za-z])(?=\d)", " ", label)
-    return " ".join(re.findall(r"[^\W_]+", fold(spaced)))
+    return " ".join(_WORD.findall(fold(_JOINT.sub(" ", label))))
 
 
 def time_unit(name: str, *, loosely: bool = False) -> str | None:

@@ -1,0 +1,108 @@
+"""Reading must scale linearly, and keep up with pandas.read_csv on a clean file.
+
+Usage: python benchmarks/reading.py [--largest]
+
+Times are CPU seconds, the best of several runs. Memory is the rise in a fresh process's peak
+resident size, which counts Arrow's buffers too. --largest also reads 10,000 sites by 2,000 steps.
+"""
+
+import argparse
+import multiprocessing
+import resource
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from snmabayes.data.reading import read_panel
+
+MOST_OVER_PANDAS = 3
+# "About ten times" for ten times the rows.
+MOST_GROWTH = 13
+STEPS = 2000
+SITES = {"wide counts": 2000, "wide rates": 1000, "long counts": 500}
+
+
+def write_file(path: Path, kind: str, steps: int, sites: int) -> Path:
+    rng = np.random.default_rng(0)
+    values = rng.poisson(rng.gamma(2, 20, sites), (steps, sites))
+    panel = pd.DataFrame(
+        values / 7.0 if kind == "wide rates" else values,
+        pd.date_range("1980-01-07", periods=steps, freq="W-MON", name="date"),
+        pd.Index([f"Place {i}" for i in range(sites)], name="site"),
+    )
+    (panel.stack().rename("cases") if kind == "long counts" else panel.round(4)).to_csv(path)
+    return path
+
+
+def cpu_seconds(read: Callable[[Path], Any], path: Path, repeats: int = 5) -> float:
+    times = []
+    for _ in range(repeats):
+        start = time.process_time()
+        read(path)
+        times.append(time.process_time() - start)
+    return min(times)
+
+
+def peak_bytes() -> int:
+    status = Path("/proc/self/status")
+    if status.exists():
+        # On Linux ru_maxrss starts from the parent's peak.
+        return 1024 * int(status.read_text().split("VmHWM:")[1].split()[0])
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+
+
+def memory_rise(path: Path, warm_up: Path) -> int:
+    read_panel(warm_up)
+    before = peak_bytes()
+    read_panel(path)
+    return peak_bytes() - before
+
+
+def megabytes(path: Path, warm_up: Path) -> float:
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:
+        return process.submit(memory_rise, path, warm_up).result() / 1e6
+
+
+def measure(folder: Path, kind: str, sites: int) -> bool:
+    """Print one kind of file at two lengths, and say whether it meets the targets."""
+    warm_up = write_file(folder / "tiny.csv", kind, 10, 3)
+    results = []
+    for steps in (STEPS // 10, STEPS):
+        path = write_file(folder / "panel.csv", kind, steps, sites)
+        if read_panel(path).shape != (steps, sites):
+            raise SystemExit(f"{kind}: the panel was not read whole")
+        ours, theirs = cpu_seconds(read_panel, path), cpu_seconds(pd.read_csv, path)
+        memory = megabytes(path, warm_up)
+        results.append((ours, memory, ours / theirs))
+        print(
+            f"{kind:<12}{steps:>6} x {sites:<6}{ours:>8.3f} s{memory:>7.0f} MB"
+            f"{theirs:>9.3f} s{ours / theirs:>7.2f}"
+        )
+    small, large = np.array(results)
+    time_growth, memory_growth, _ = large / small
+    print(f"{'':<12}ten times the rows: {time_growth:.1f} x time, {memory_growth:.1f} x memory")
+    linear = max(time_growth, memory_growth) <= MOST_GROWTH
+    return bool(linear and max(small[2], large[2]) <= MOST_OVER_PANDAS)
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--largest", action="store_true", help="also 10,000 sites by 2,000 steps")
+    cases = [*SITES.items(), *([("wide counts", 10_000)] if parser.parse_args().largest else [])]
+    print(f"{'file':<12}{'steps x sites':^15}{'read_panel':>20}{'read_csv':>11}{'ratio':>7}")
+    with tempfile.TemporaryDirectory() as folder:
+        met = [measure(Path(folder), kind, sites) for kind, sites in cases]
+    verdict = "met" if all(met) else "MISSED"
+    print(f"Targets {verdict}: growth at most {MOST_GROWTH}, ratio at most {MOST_OVER_PANDAS}.")
+    return int(not all(met))
+
+
+if __name__ == "__main__":
+    sys.exit(main())
