@@ -1,9 +1,11 @@
 """The layout with a row for each site and a column for each time."""
 
+import re
+from dataclasses import replace
+
 import numpy as np
 
 from snmabayes.data.reading.block import Block, episode_codes, show_time
-from snmabayes.data.reading.clock import unwrap, whole_days
 from snmabayes.data.reading.dates import FIRST_YEAR, LAST_YEAR, is_coded_date, read_times
 from snmabayes.data.reading.figures import read_numbers
 from snmabayes.data.reading.filters import asked_to_drop, is_total, where_columns, without_nameless
@@ -14,6 +16,7 @@ from snmabayes.data.reading.options import Reading
 from snmabayes.data.reading.roles import find_site, is_label_column
 from snmabayes.data.reading.stamps import is_date, parse_stamp
 from snmabayes.data.reading.table import Labels, Table, combine
+from snmabayes.data.reading.times import unwrap, whole_days
 from snmabayes.data.reading.words import listing, quote, time_unit
 from snmabayes.errors import InputError
 
@@ -42,6 +45,15 @@ def numbered_columns(table: Table, texts: list[int], reading: Reading) -> list[i
         or 0 <= stamp.year < len(stamps) + 53
     ]
     return columns if 2 * len(columns) > len(stamps) else []
+
+
+def without_prefix(table: Table) -> Table:
+    """Take a word off the header's times if all have the same one, as in cases_2020."""
+    parts = {j: re.fullmatch(r"(\D+?)[ _.-]*(\d{4}.*)", name) for j, name in table.names.items()}
+    found = {j: match for j, match in parts.items() if match and not parse_stamp(match[0])}
+    if len(found) < 2 or len({match[1] for match in found.values()}) > 1:
+        return table
+    return replace(table, names=table.names | {j: match[2] for j, match in found.items()})
 
 
 def read_across(table: Table, columns: list[int], texts: list[int], reading: Reading) -> Block:

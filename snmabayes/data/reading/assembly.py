@@ -107,6 +107,11 @@ def _aggregate(
             reading.note(f"periods without any row in the file were filled in as {filling}.")
         labels.append(sizes.index.to_numpy())
         sums.append(total)
+    if spoilt > sum(int((~np.isnan(total)).sum()) for total in sums):
+        raise InputError(
+            "most periods of `freq` lack a value for some step, so their sums are unknown. "
+            "If blanks and absent rows mean no cases, set `blank` to zero."
+        )
     if spoilt:
         reading.note(
             f"{count(spoilt, 'sum')} lack a step of their period, and are missing."
@@ -137,10 +142,13 @@ def _partial_ends(times: np.ndarray, sizes: pd.Series, freq: pd.offsets.BaseOffs
     """The first and last period, if one more step of the file would still fall in them."""
     if len(times) < 2:
         return []
-    step = np.diff(times).max()
-    longer = _period_sizes(np.append(times, times[-1] + step), freq, 1)
+    first, last = pd.Timestamp(times[0]), pd.Timestamp(times[-1])
+    step = pd.Timestamp(times[1]) - first
+    if step.days >= 28 and (first.day == last.day or (first.is_month_end and last.is_month_end)):
+        step = pd.DateOffset(months=round(step.days / 30.4))
+    longer = _period_sizes(np.append(times, (last + step).to_numpy()), freq, 1)
     ends = [sizes.index[-1]] if len(longer) == len(sizes) else []
-    earlier = _period_sizes(np.append(times[0] - step, times), freq, 1)
+    earlier = _period_sizes(np.append((first - step).to_numpy(), times), freq, 1)
     if earlier.index[0] == sizes.index[0]:
         ends.insert(0, sizes.index[0])
     return list(dict.fromkeys(map(show_time, ends)))

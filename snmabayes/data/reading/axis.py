@@ -40,7 +40,7 @@ class _Scale:
     def times(self, ticks: np.ndarray) -> np.ndarray:
         if self.unit == "month":
             firsts = (ticks + (self.day < 0)).astype("datetime64[M]").astype("datetime64[D]")
-            return (firsts + self.day).astype("datetime64[s]")
+            return (firsts + np.timedelta64(self.day, "D")).astype("datetime64[s]")
         return ticks.astype("datetime64[s]") if self.unit == "second" else ticks
 
     def name(self, step: int) -> str:
@@ -54,7 +54,7 @@ def _scale(times: np.ndarray, within: np.ndarray) -> _Scale:
     days, months = times.astype("datetime64[D]"), times.astype("datetime64[M]")
     if (days == times).all() and within.any():
         day = (days - months).astype(np.int64)
-        if ((days + 1).astype("datetime64[M]") > months).all():
+        if ((days + np.timedelta64(1, "D")).astype("datetime64[M]") > months).all():
             return _Scale(months.astype(np.int64), "month", -1)
         if np.ptp(day) == 0 and day[0] < 28:
             return _Scale(months.astype(np.int64), "month", int(day[0]))
@@ -69,7 +69,7 @@ def regular_axis(block: Block, reading: Reading) -> Axis:
     scale = _scale(times, within)
     jumps = np.diff(scale.ticks)[within]
     if not len(jumps):
-        return Axis(times, episodes, order, "none")
+        return Axis(times, episodes, order, "unknown")
     _refuse_strays(times, runs)
     step = int(np.gcd.reduce(jumps))
     if block.layout == "line list":

@@ -1,15 +1,14 @@
-"""Which columns tell the time, and each row's time."""
+"""Which columns tell the time."""
 
-import re
 from dataclasses import dataclass
 
 import numpy as np
 
-from snmabayes.data.reading.dates import FIRST_YEAR, LAST_YEAR, is_coded_date, read_times
+from snmabayes.data.reading.dates import FIRST_YEAR, LAST_YEAR, is_coded_date
 from snmabayes.data.reading.figures import is_mark
 from snmabayes.data.reading.options import Reading
 from snmabayes.data.reading.stamps import is_date, parse_stamp
-from snmabayes.data.reading.table import Labels, Table, combine, first_rows, strings
+from snmabayes.data.reading.table import Table, combine, strings
 from snmabayes.data.reading.words import RUN, listing, quote, time_unit, words
 from snmabayes.errors import InputError
 
@@ -43,12 +42,35 @@ def find_clock(table: Table, texts: list[int], reading: Reading) -> Clock | None
         chosen = chosen or _first_column_clock(table, texts, reading)
     if chosen is None:
         return None
-    spare = {*chosen.spare, *units} - set(chosen.columns)
+    if not (reading.options.time and chosen.units == ("year",)):
+        chosen = _with_year(table, chosen)
+    if not reading.options.time and chosen.units == ("year",):
+        _refuse_finer(table, chosen)
+    # Among sites, a lone column called Day is the county in South Dakota.
+    lone_day = set(units.values()) <= {"day", "date"}
+    sites = [j for j in list(table.names)[2:] if lone_day and j in units and j not in texts]
+    spare = {*chosen.spare, *units} - {*chosen.columns, *sites}
     if reading.options.time:
         spare |= {j for j in texts if j not in chosen.columns and _is_dated(table, j)}
-    elif chosen.units == ("year",):
-        _refuse_finer(table, chosen)
     return Clock(chosen.columns, chosen.units, tuple(sorted(spare)))
+
+
+def _with_year(table: Table, clock: Clock) -> Clock:
+    """Pair a week or month with its year, even if one has a name like "Current MMWR Year"."""
+    if len(clock.columns) > 1 or clock.units[0] not in ("year", "week", "month", "quarter"):
+        return clock
+    own = _sample(table, clock.columns[0])
+    if clock.units[0] == "year" and len(table.labels(*clock.columns).names) == len(table):
+        return clock
+    if any(is_date(cell) or (cell.isdecimal() and len(cell) > 4) for cell in own):
+        return clock
+    units = {clock.columns[0]: clock.units[0]}
+    for column, name in list(table.names.items())[:30]:
+        unit = time_unit(name, loosely=True)
+        if unit and column not in units and _fits(unit, _sample(table, column), strictly=True):
+            units[column] = unit
+    paired = _composite(units)
+    return paired if paired and clock.columns[0] in paired.columns else clock
 
 
 def _sample(table: Table, column: int) -> list[str]:
@@ -61,15 +83,16 @@ def _is_dated(table: Table, column: int) -> bool:
     return 2 * sum(map(is_date, cells)) >= max(len(cells), 1)
 
 
-def _fits(unit: str, cells: list[str]) -> bool:
+def _fits(unit: str, cells: list[str], *, strictly: bool = False) -> bool:
     """Whether most cells could be times of this unit, so that a town called Mes stays a site."""
     low, high = _RANGES.get(unit, (-np.inf, np.inf))
+    low, high = (1, 53) if strictly and unit == "week" else (low, high)
     stamps = [stamp for cell in cells if (stamp := parse_stamp(cell))]
     fitting = [
         stamp.kind != "number" or low <= stamp.year <= high or is_coded_date(stamp.year)
         for stamp in stamps
     ]
-    return 2 * sum(fitting) >= max(len(cells), 1)
+    return sum(fitting) >= (0.9 if strictly else 0.5) * max(len(cells), 1)
 
 
 def _named_clock(table: Table, columns: list[int]) -> Clock:
@@ -169,77 +192,3 @@ def _first_column_clock(table: Table, texts: list[int], reading: Reading) -> Clo
     if name and name.lower() not in _SHORT_NAMES:
         reading.note(f"the first column, {quote(name)}, was read as the time, not as a site.")
     return Clock((column,), (unit,))
-
-
-def time_labels(table: Table, clock: Clock) -> Labels:
-    """Each row's time as one label. A year written only on its first row is carried down."""
-    if len(clock.columns) == 1:
-        return table.labels(*clock.columns)
-    parts = [table.labels(column) for column in clock.columns]
-    if "" in parts[0].names:
-        written = ~parts[0].rows_with([""])
-        above = np.maximum.accumulate(np.where(written, np.arange(len(table)), 0))
-        parts[0] = Labels(parts[0].codes[above], parts[0].names)
-    codes = combine(*(part.codes for part in parts))
-    names = [_join([part.at(row) for part in parts], clock) for row in first_rows(codes)]
-    return Labels.of(codes, names)
-
-
-def _join(parts: list[str], clock: Clock) -> str:
-    stamps = [parse_stamp(part) for part in parts]
-    figures = [s.year for s in stamps if s and s.kind in ("number", "counted", "month name")]
-    if len(figures) < len(parts):
-        return " ".join(parts) if all(parts) else "".join(p for p in parts if not p.isdecimal())
-    form = {"week": "{} W{:02}", "month": "{} M{:02}", "quarter": "{} Q{}", "day": "{}-{:02}-{:02}"}
-    return form[str(clock.units[-1])].format(*figures)
-
-
-def row_times(
-    table: Table, clock: Clock, labels: Labels, episodes: np.ndarray, reading: Reading
-) -> np.ndarray:
-    name = " ".join(table.names[column] for column in clock.columns)
-    if re.fullmatch("se|ew", name, re.IGNORECASE):
-        name = "epiweek"
-
-    def place(i: int) -> str:
-        return table.row_name(labels.first_row(labels.names[i]))
-
-    times = read_times(labels.names, name, place, reading)[labels.codes]
-    return unwrap(times, episodes, labels.names[0], clock.units[-1], reading)
-
-
-def unwrap(
-    times: np.ndarray, episodes: np.ndarray, label: str, unit: str | None, reading: Reading
-) -> np.ndarray:
-    """Count on past the new year where weeks or months have no year: 51, 52, 1 is 51, 52, 53."""
-    stamp = parse_stamp(label)
-    kind = stamp.kind if stamp else None
-    unit = "month" if kind == "month name" else "week" if kind == "counted" else unit
-    if times.dtype.kind != "i" or unit not in ("week", "month"):
-        return times
-    length = 52 if unit == "week" else 12
-    if times.min() < 1 or times.max() > length + (unit == "week"):
-        return times
-    times = times.copy()
-    for episode in range(episodes.max() + 1):
-        own = times[episodes == episode]
-        order = own[first_rows(combine(own))]
-        for run in (order, order[::-1]):
-            falls = np.flatnonzero(np.diff(run) < 0)
-            if len(falls) == 1 and run[-1] < run[0] and np.diff(run)[falls[0]] < -0.75 * length:
-                times[episodes == episode] = own + (own < run[0]) * max(length, run.max())
-                reading.note(f"{unit}s have no year, so those of the new year were counted on.")
-                break
-    return times
-
-
-def whole_days(times: np.ndarray, *keys: np.ndarray) -> np.ndarray:
-    """Drop the hour of a report, unless the same keys have several times in one day."""
-    if times.dtype.kind != "M":
-        return times
-    seconds = times.view(np.int64)
-    days = (seconds // 86_400 * 86_400).view(times.dtype)
-    if np.array_equal(days.view(np.int64), seconds):
-        return times
-    distinct = [combine(stamps.view(np.int64), *keys).max() for stamps in (days, times)]
-    return days if distinct[0] == distinct[1] else times

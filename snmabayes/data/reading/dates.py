@@ -10,7 +10,7 @@ import numpy as np
 
 from snmabayes.data.reading.options import Reading
 from snmabayes.data.reading.stamps import Stamp, parse_stamp
-from snmabayes.data.reading.words import fold, quote, time_unit
+from snmabayes.data.reading.words import quote, time_unit, words
 from snmabayes.errors import InputError
 
 FIRST_YEAR, LAST_YEAR = 1700, 2200
@@ -219,10 +219,10 @@ def _read_weeks(stamps: list[Stamp], column: _Column) -> Days:
             return None
 
     readings = {system: [start(stamp, system) for stamp in stamps] for system in ("ISO", "MMWR")}
-    name = fold(column.name)
-    if "iso" in name or "mmwr" in name:
-        return readings["ISO" if "iso" in name else "MMWR"]
-    usual = "MMWR" if re.search("epi|cdc", name) else "ISO"
+    name = words(column.name)
+    if named := re.search(r"\b(iso|mmwr)", name):
+        return readings[named[1].upper()]
+    usual = "MMWR" if re.search(r"\b(epi(?!sode)|cdc)", name) else "ISO"
 
     # The two put week 53 in different years, so the wrong one has an invalid week or a gap.
     def misfit(system: str) -> tuple[int, int, bool]:

@@ -5,14 +5,16 @@ from collections import Counter
 import numpy as np
 
 from snmabayes.data.reading.block import Block, show_time
-from snmabayes.data.reading.clock import Clock, find_clock, time_labels, whole_days
+from snmabayes.data.reading.clock import Clock, find_clock
 from snmabayes.data.reading.figures import is_figure, read_numbers, text_columns
 from snmabayes.data.reading.filters import where_columns
 from snmabayes.data.reading.keys import date_rows, find_episode, first_repeat
 from snmabayes.data.reading.long import read_long
 from snmabayes.data.reading.options import Reading
+from snmabayes.data.reading.roles import has_leading_zeros
 from snmabayes.data.reading.stamps import is_date
 from snmabayes.data.reading.table import Table, combine, count_distinct
+from snmabayes.data.reading.times import time_labels, whole_days
 from snmabayes.data.reading.words import CODE, REMARK, RUN, SITE, listing, quote, words
 from snmabayes.errors import InputError
 
@@ -94,12 +96,19 @@ def _looks_long(table: Table, keys: list[np.ndarray], rest: list[int], texts: li
         name = words(table.names[column])
         if column not in texts:
             # Codes look like a site's numbers, so only the name and the repeats speak for them.
+            if name in ("site", "location", "fips"):
+                return True
             if SITE.fullmatch(name):
-                return repeats > 0 or len(table.labels(column).names) == 1 < len(table)
-            coded = bool(SITE.search(name) or CODE.search(name))
-            return coded and 2 * repeats >= len(table) and len(rest) < 5
-        if len(rest) == 1 or SITE.fullmatch(name) or (SITE.search(name) and len(rest) < 4):
+                labels = table.labels(column).names
+                one_code = len(labels) == 1 < len(table) and labels[0] not in ("", "0")
+                return repeats > 0 or one_code or has_leading_zeros(table, column)
+            if 2 * repeats < len(table) or len(rest) > 4:
+                return False
+            return bool(CODE.search(name)) or has_leading_zeros(table, column)
+        if SITE.fullmatch(name) or (SITE.search(name) and len(rest) < 4):
             return True
+        if len(rest) == 1:
+            return repeats > 0 or len(table.labels(column).names) < len(table)
         return repeats > 0 and not REMARK.search(name) and len(table.labels(column).names) > 1
 
     return any(names_sites(j) for j in rest[:100] if len(rest) < 100 or j in texts)
@@ -145,14 +154,12 @@ def _site_columns(table: Table, rest: list[int], texts: list[int], reading: Read
         name = table.names[column]
         if column in filtered:
             continue
-        # pandas writes "Unnamed: 0" above the row numbers of a file that it has read and saved.
-        named = name and not name.startswith("Unnamed: ")
+        named = name and not _numbers_rows(table, column)
         unused = REMARK.fullmatch(name.lower()) and table.labels(column).names == [""]
         if named and column not in worded and not unused:
             sites.append(column)
             continue
         labels = table.labels(column).names
-        numbering = column == next(iter(table.names)) and len(labels) == len(table)
         constant = len(labels) == 1 < len(table)
         if column in worded and name and not (constant or REMARK.search(words(name))):
             example = next(label for label in labels if label and not is_figure(label))
@@ -160,7 +167,7 @@ def _site_columns(table: Table, rest: list[int], texts: list[int], reading: Read
                 f"column {quote(name)} holds text such as {quote(example)}, not numbers or dates. "
                 "Name it with `time`, `site` or `episode`, or leave it out with `drop`."
             )
-        if column not in worded and not numbering and labels != [""]:
+        if column not in worded and not _numbers_rows(table, column) and labels != [""]:
             raise InputError(
                 f"column {column + 1} has numbers but no name. Name it, or leave it out by giving "
                 f"{quote(table.column_name(column))} to `drop`."
@@ -171,3 +178,11 @@ def _site_columns(table: Table, rest: list[int], texts: list[int], reading: Read
     if not sites:
         raise InputError(f"none of the columns {_all_names(table)} holds a site's numbers.")
     return sites
+
+
+def _numbers_rows(table: Table, column: int) -> bool:
+    """Whether this is the first column, named like row numbers and different in every row."""
+    names = ("", "Unnamed: 0", "id", "ID", "Id", "_id", "row", "No", "No.", "Nr", "Nr.", "#")
+    if column != next(iter(table.names)) or table.names[column] not in names:
+        return False
+    return len(table.labels(column).names) == len(table)

@@ -62,7 +62,7 @@ def text_columns(table: Table, columns: Sequence[int]) -> list[int]:
     plain = _is(encoded.dictionary, r"-?\d+(?:\.\d+)?")
     votes = np.where(plain, -1, 0)
     for i, cell in zip(
-        np.flatnonzero(~plain), strings(encoded.dictionary.filter(~plain)), strict=True
+        np.flatnonzero(~plain), strings(encoded.dictionary.filter(pa.array(~plain))), strict=True
     ):
         votes[i] = -1 if is_figure(cell) else 0 if not cell or is_mark(cell) else 1
     totals = votes[encoded.indices.to_numpy()].reshape(len(columns), len(sample)).sum(axis=1)
@@ -129,7 +129,7 @@ def _read_any(
 
     def tell(among: np.ndarray, what: str) -> None:
         if among.any():
-            marks = listing(strings(written.filter(among)), 3)
+            marks = listing(strings(written.filter(pa.array(among))), 3)
             reading.note(f"{count(int(among[codes].sum()), 'cell')} ({marks}): {what}")
 
     dash, missing, suppressed = (_is(lower, mark) for mark in (_DASH, _MISSING, _SUPPRESSED))
@@ -141,7 +141,7 @@ def _read_any(
         bare = pc.replace_substring_regex(bare, word, figure)
     fits = {mark: wanted & _is(bare, pattern) for mark, pattern in _NUMBER.items()}
     if (unread := wanted & ~fits["."] & ~fits[","]).any():
-        kind = "infinite" if "inf" in bare.filter(unread)[0].as_py() else "not a number"
+        kind = "infinite" if "inf" in bare.filter(pa.array(unread))[0].as_py() else "not a number"
         raise InputError(
             f"{first(unread)} is {kind}. "
             "Mend the cell, or leave out its column or site with `drop`."
@@ -156,7 +156,7 @@ def _read_any(
     doubtful = wanted & _is(bare, ".*[.,].*")
     if doubtful.any() and not reading.options.decimal and not only[decimal].any():
         decimal = _settle(bare, doubtful, first(doubtful), table, reading)
-    digits = pc.replace_substring_regex(bare.filter(wanted), f"[^-+e0-9{decimal}]", "")
+    digits = pc.replace_substring_regex(bare.filter(pa.array(wanted)), f"[^-+e0-9{decimal}]", "")
     values = np.full(len(written), np.nan)
     try:
         values[wanted] = pc.replace_substring(digits, ",", ".").cast(pa.float64()).to_numpy()
@@ -174,7 +174,7 @@ def _settle(
     bare: pa.Array, doubtful: np.ndarray, example: str, table: Table, reading: Reading
 ) -> str:
     """Choose the decimal mark when every number with a mark looks like 1.234 or 1,234."""
-    marks = {mark for mark in ".," if _is(bare.filter(doubtful), f".*[{mark}].*").any()}
+    marks = {mark for mark in ".," if _is(bare.filter(pa.array(doubtful)), f".*[{mark}].*").any()}
     mark = min(marks)
     other = "." if mark == "," else ","
     separator = table.grid.separator

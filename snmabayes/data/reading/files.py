@@ -54,6 +54,8 @@ def read_table(source: Source, reading: Reading, *, of_sites: bool = False) -> T
             grid = (read_workbook if is_workbook(data) else read_delimited)(data, reading)
             table = find_table(grid, reading, of_sites=of_sites)
     reading.refuse_unused("sheet", "encoding")
+    if table.grid.typed and reading.options.decimal == ",":
+        raise InputError("the numbers are not stored as text, so `decimal` does not apply.")
     if not (len(table) and table.names):
         raise InputError("there are no rows of data under the header.")
     return table

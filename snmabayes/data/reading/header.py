@@ -58,7 +58,7 @@ def _header_start(grid: Grid, filled: np.ndarray, rows: np.ndarray, left: int) -
     first = None
     for i in np.flatnonzero(spans)[:20]:
         cells = grid.row_start(rows[i], left)
-        if cells[0].startswith("#") and not time_unit(cells[0]):
+        if cells[0].startswith("#") and cells[0] != "#" and not time_unit(cells[0]):
             continue
         first = i if first is None else first
         below = grid.row_start(rows[i + 1], left) if i + 1 < len(rows) else []

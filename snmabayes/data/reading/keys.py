@@ -1,16 +1,19 @@
 """The episode and the time of each row of a table whose time runs down."""
 
+from collections import Counter
 from typing import NamedTuple
 
 import numpy as np
 import pyarrow.compute as pc
 
 from snmabayes.data.reading.block import episode_codes
-from snmabayes.data.reading.clock import Clock, row_times, time_labels
+from snmabayes.data.reading.clock import Clock
 from snmabayes.data.reading.figures import is_mark
 from snmabayes.data.reading.filters import asked_to_drop, in_total_row, is_total
 from snmabayes.data.reading.options import Reading
+from snmabayes.data.reading.stamps import is_date, parse_stamp
 from snmabayes.data.reading.table import Labels, Table, first_rows
+from snmabayes.data.reading.times import row_times, time_labels
 from snmabayes.data.reading.words import EPISODE, SUMMARY, count, listing, words
 from snmabayes.errors import InputError
 
@@ -75,12 +78,24 @@ def _without_undated(table: Table, clock: Clock, values: list[int], reading: Rea
     if totals := [name for name in wordy if is_total(name) or SUMMARY.fullmatch(words(name))]:
         reading.leave_out(f"the row {listing(totals)}")
         gone |= labels.rows_with(totals)
+    if years := _year_totals(labels.names):
+        reading.leave_out(f"the rows for whole years, {listing(years)}")
+        gone |= labels.rows_with(years)
     undated = labels.rows_with(name for name in wordy if not name or is_mark(name)) & ~gone
     if undated.any():
         _refuse_figures_without_time(table.keep(undated), values)
         first = table.row_name(int(undated.argmax()))
         reading.leave_out(f"{count(int(undated.sum()), 'row')} without a time ({first})")
     return table.keep(~(gone | undated))
+
+
+def _year_totals(labels: list[str]) -> list[str]:
+    """Bare years that stand among several of their own months or weeks."""
+    years = [label for label in labels if len(label) == 4 and label.isdecimal()]
+    if not 0 < 2 * len(years) < len(labels):
+        return []
+    counts = Counter(stamp.year for stamp in map(parse_stamp, filter(is_date, labels)) if stamp)
+    return [year for year in years if counts[int(year)] > 1]
 
 
 def _refuse_figures_without_time(undated: Table, values: list[int]) -> None:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from snmabayes.data.reading.block import Block, show_time
-from snmabayes.data.reading.clock import Clock, time_labels, whole_days
+from snmabayes.data.reading.clock import Clock
 from snmabayes.data.reading.figures import Numbers, is_mark, read_numbers
 from snmabayes.data.reading.filters import asked_to_drop, where_columns, without_nameless
 from snmabayes.data.reading.keys import Dated, date_rows, first_repeat
@@ -11,6 +11,7 @@ from snmabayes.data.reading.limits import check_panel_size
 from snmabayes.data.reading.options import Reading
 from snmabayes.data.reading.roles import find_site, find_value, is_label_column, merge_spellings
 from snmabayes.data.reading.table import Labels, Table, combine, first_rows
+from snmabayes.data.reading.times import time_labels, whole_days
 from snmabayes.data.reading.words import SITE, count, listing, quote, words
 from snmabayes.errors import InputError
 
@@ -99,7 +100,7 @@ def _count_cases(dated: Dated, sites: Labels, unused: list[int], reading: Readin
             f"each site and time has one row, but none of {names} holds numbers. Name the values "
             "with `value`. If each row is one case, `drop` those columns."
         )
-    reading.note(f"there is no column of values, so each of {len(rows):,} rows counts as one case.")
+    reading.note("there is no column of values, so each row counts as one case.")
     return Block(
         "line list", times, episodes, sites.names, np.where(cases, cases, np.nan), cases == 0
     )
@@ -115,7 +116,7 @@ def _spread(dated: Dated, sites: Labels, value: int, unused: list[int], reading:
     cells = rows * shape[1] + sites.codes
     reported = np.zeros(shape[0] * shape[1], dtype=bool)
     reported[cells] = True
-    absent = reported.size - np.count_nonzero(reported)
+    absent = reported.size - int(np.count_nonzero(reported))
     repeats = reported.size - absent < len(cells)
     if repeats:
         refuse_repeats(table, cells, unused, reading, sites, times)
@@ -168,8 +169,8 @@ def refuse_repeats(
     advice = "Remove one of them, or name another column with `site`, `time` or `episode`."
     if differing:
         advice = (
-            f"They differ in {listing(differing)}: choose one group with `where`, or name that "
-            "column with `site` as well or with `episode`."
+            f"They differ in {listing(differing)}: choose one group with `where`, add that "
+            "column to `site`, or name it with `episode`."
         )
     when = "" if times is None else f" at {show_time(times[first])}"
     raise InputError(

@@ -7,7 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from snmabayes.data.reading.across import dated_columns, numbered_columns, read_across
+from snmabayes.data.reading.across import (
+    dated_columns,
+    numbered_columns,
+    read_across,
+    without_prefix,
+)
 from snmabayes.data.reading.assembly import assemble
 from snmabayes.data.reading.block import Block
 from snmabayes.data.reading.checks import check_blanks, check_panel
@@ -119,8 +124,10 @@ def _read_block(table: Table, reading: Reading) -> Block:
         others = sorted(set(table.names) - set(dated))
         return read_across(table, dated, text_columns(table, others), reading)
     clock, texts = survey(table, reading)
-    if clock is None and (across := dated or numbered_columns(table, texts, reading)):
-        return read_across(table, across, texts, reading)
+    if clock is None:
+        header = without_prefix(table) if next(iter(table.names)) in texts else table
+        if across := dated_columns(header) or numbered_columns(header, texts, reading):
+            return read_across(header, across, texts, reading)
     return read_down(table, clock, texts, reading)
 
 

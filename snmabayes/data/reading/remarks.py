@@ -39,7 +39,7 @@ def without_remarks(
     def is_remark(row: int, *, closing: bool) -> bool:
         cells = grid.row_start(row, left)
         text = next(filter(None, cells), "")
-        if not text or is_data(text) or is_mark(text):
+        if not text or is_data(text) or (is_mark(text) and not lone[row]):
             return False
         if FOOTNOTE.match(text):
             return ":" in text or sum(map(is_data, cells)) < max(min(width, len(cells)) - 1, 1)

@@ -6,7 +6,7 @@ import numpy as np
 
 from snmabayes.data.reading.figures import is_figure
 from snmabayes.data.reading.options import Reading
-from snmabayes.data.reading.table import Labels, Table, combine, count_distinct, first_rows
+from snmabayes.data.reading.table import Labels, Table, combine, count_distinct, first_rows, strings
 from snmabayes.data.reading.words import ATTRIBUTE, CODE, SITE, fold, listing, quote, words
 from snmabayes.errors import InputError
 
@@ -14,7 +14,13 @@ from snmabayes.errors import InputError
 def is_label_column(table: Table, column: int, texts: list[int]) -> bool:
     """Whether a column holds names or codes rather than amounts."""
     name = words(table.names[column])
-    return column in texts or bool(CODE.search(name) or SITE.fullmatch(name))
+    named = CODE.search(name) or SITE.fullmatch(name)
+    return bool(column in texts or named or has_leading_zeros(table, column))
+
+
+def has_leading_zeros(table: Table, column: int) -> bool:
+    cells = strings(table.sample(50).cells([column]))
+    return any(re.fullmatch(r"0\d+", cell) for cell in cells)
 
 
 def find_value(table: Table, free: list[int], texts: list[int], reading: Reading) -> int | None:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+from pandas.api.types import infer_dtype
 
 from snmabayes.data.reading.limits import check_limit
 from snmabayes.data.reading.options import Reading
@@ -15,16 +16,18 @@ from snmabayes.data.reading.words import EPISODE, choices, clean, listing, match
 from snmabayes.data.reading.workbook import refusing_damage
 from snmabayes.errors import InputError
 
+_FRACTIONS = ("floating", "decimal", "mixed-integer-float", "mixed", "mixed-integer")
+
 
 def from_frame(frame: pd.DataFrame) -> Table:
     """Write a frame's cells as text, which keeps every float exactly."""
     check_limit("cells in the file", frame.size)
     levels = [frame.index.get_level_values(i) for i in range(frame.index.nlevels)]
-    if len(levels) == 1 and levels[0].name is None and levels[0].dtype.kind in "iu":
+    if frame.index.name is None and frame.index.equals(pd.RangeIndex(len(frame))):
         levels = []
     named = [*((level.name, level) for level in levels), *frame.items()]
     cells = join_columns(_texts(column) for _, column in named)
-    typed = any(column.dtype.kind == "f" or column.dtype == object for _, column in named)
+    typed = any(infer_dtype(column) in _FRACTIONS for _, column in named)
     grid = Grid(cells, len(frame), np.arange(1, len(frame) + 1), typed=typed)
     names = {j: clean(_name(name).strip()) for j, (name, _) in enumerate(named)}
     return Table(grid, names, np.arange(len(frame)))

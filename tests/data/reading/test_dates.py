@@ -145,6 +145,18 @@ def test_bad_times_are_refused(refusal, name, labels, expected):
     assert expected in refusal(column(name, labels))
 
 
+def test_a_named_week_column_still_takes_its_year(read):
+    text = column("year;week", "2020;53|2021;1")
+    assert read(text, time="week").times == ["2020-12-28", "2021-01-04"]
+    assert read(text, time=["week", "year"]).times == ["2020-12-28", "2021-01-04"]
+
+
+def test_freq_refuses_to_give_mostly_missing_sums(read, refusal):
+    text = pd.DataFrame({"A": 1}, pd.bdate_range("2024-01-01", periods=15, name="date")).to_csv()
+    assert "`blank`" in refusal(text, freq="W")
+    assert read(text, freq="W", blank="zero").values == {"A": [5, 5, 5]}
+
+
 def test_a_gap_becomes_missing_rows(read):
     text = column("date", "2024-01-01|2024-01-08|2024-01-29")
     result = read(text)
@@ -181,6 +193,8 @@ def test_freq_reports_incomplete_periods(read):
     assert result.values == {"A": [7, None, 3]}
     assert "only part of the period 2024-01-21," in result.notes
     assert read(daily[:7].to_csv(), freq="W").notes == ""
+    months = column("month", "2024-05|2024-06|2024-07|2024-08|2024-09")
+    assert "only part of the period 2024-04-01," in read(months, freq="QS").notes
 
 
 def test_freq_evens_out_uneven_dates(read):

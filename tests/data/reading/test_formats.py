@@ -68,6 +68,12 @@ def test_the_format_is_told_by_the_content(read, content):
     assert (result.times, result.values) == (WEEKS, VALUES)
 
 
+def test_a_frame_keeps_its_years_and_its_fractions(read, refusal):
+    frame = pd.DataFrame({"A": [1.234, 7]}, [2020, 2021])
+    assert (read(frame).times, read(frame).values) == ([2020, 2021], {"A": [1.234, 7]})
+    assert "`decimal` does not apply" in refusal(frame, decimal=",")
+
+
 def test_streams_and_standard_input(read, monkeypatch):
     assert read(io.StringIO(TEXT)).values == VALUES
     monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(gzip.compress(TEXT.encode()))))

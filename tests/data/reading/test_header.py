@@ -23,6 +23,8 @@ TABLE = f"{HEAD} / {BODY}"
         (f",North,North / {TABLE}", "of header"),
         (f"site,A,B / date,, / {BODY}", "of header"),
         (f"{TABLE} /  / Source: the ministry, 2024 / * provisional", "2 rows below"),
+        (f"{TABLE} / --- / 1. Data are suppressed / ---", "3 rows below"),
+        (f"{HEAD} / 2024,4,7 / {BODY}", "whole years, '2024'"),
         (f"{TABLE} / 2 rows selected", "2 rows selected"),
         (f"{TABLE} / Total,4,7", "'Total'"),
         (f"{TABLE} / Mean,2,3.5", "'Mean'"),

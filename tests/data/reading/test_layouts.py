@@ -61,7 +61,11 @@ def test_notes_are_warned_at_the_callers_line_and_kept(write):
             " / 01,A,2024-01-08,3,90 / 02,B,2024-01-08,5,70",
             "long",
         ),
+        ("id,date,A,B / 1,2024-01-01,1,2 / 2,2024-01-08,3,5", "wide"),
+        ("Current Year,week,A,B / 2024,1,1,2 / 2024,2,3,5", "wide"),
+        ("year,Week of illness,A,B / 2024,1,1,2 / 2024,2,3,5", "wide"),
         ("site,2024-01-01,2024-01-08 / A,1,3 / B,2,5", "time across"),
+        ("site,cases_2024-01-01,cases_2024-01-08 / A,1,3 / B,2,5", "time across"),
         (",2024-01-08,2024-01-01 / A,3,1 / B,5,2", "time across"),
         ("id,name,lat,X2024.01.01,X2024.01.08 / 7,A,1.5,1,3 / 8,B,2.5,2,5", "time across"),
         ("site,2024-01-01,2024-01-08,Total / A,1,3,4 / B,2,5,7 / Total,3,8,11", "time across"),
@@ -82,6 +86,11 @@ def test_every_layout_gives_the_same_panel(read, text, layout):
         ("date,site,n / 2024-01-01,A,1", {"A": [1]}),
         ("site,2024-01-01 / A,1 / B,2", {"A": [1], "B": [2]}),
         ("date,Day County,Mesa / 2024-01-01,1,2", {"Day County": [1], "Mesa": [2]}),
+        ("date,Davison,Day / 2024-01-01,1,2", {"Davison": [1], "Day": [2]}),
+        ("date,Town,City / 2024-01-01,1,2", {"Town": [1], "City": [2]}),
+        ("date,fips,n / 2024-01-01,36061,2", {"36061": [2]}),
+        ("date,County,n / 2024-01-01,06148,2", {"06148": [2]}),
+        ("#,date,A / 1,2024-01-01,2", {"A": [2]}),
         ("date,2013,2016 / 2024-01-01,1,2", {"2013": [1], "2016": [2]}),
     ],
 )
@@ -95,12 +104,17 @@ def test_a_single_report(read, text, values):
     [
         "date,01001,01003 / 2024-01-01,1,2 / 2024-01-08,3,5",
         "date,fips,n / " + LONG.replace("A", "01001").replace("B", "01003"),
+        "date,dep,n / " + LONG.replace("A", "01001").replace("B", "01003"),
         "code,2024-01-01,2024-01-08 / 01001,1,3 / 01003,2,5",
         'date,="01001",="01003" / 2024-01-01,1,2 / 2024-01-08,3,5',
     ],
 )
 def test_site_codes_keep_their_zeros(read, text):
     assert read(text).values == {"01001": [1, 3], "01003": [2, 5]}
+
+
+def test_one_coded_site_in_a_long_file(read):
+    assert read("date,Region,n / 2024-01-01,84,1 / 2024-01-08,84,3").values == {"84": [1, 3]}
 
 
 def test_labels_are_cleaned_but_never_taken_for_missing_values(read):
@@ -140,6 +154,7 @@ def test_a_line_list_is_counted(read):
     assert daily.values == {"A": [2] + [0] * 8, "B": [0, 0, 1, 0, 0, 0, 0, 0, 1]}
     assert "1 row without a time (row 5)" in daily.notes
     assert "1 row without a site (row 6)" in daily.notes
+    assert read("onset,district / 45300,A / 45300,A / 45301,A").values == {"A": [2, 1]}
     weekly = read(text, freq="W-SUN")
     assert weekly.times == ["2024-01-07", "2024-01-14"]
     assert weekly.values == {"A": [2, 0], "B": [1, 1]}
@@ -196,6 +211,7 @@ def test_drop_takes_sites_columns_and_times(read):
         ("site,2020-01-01,2020-01-O8,2020-01-15 / A,1,2,3", {}, ["'2020-01-O8'"]),
         ("date,A,,B / 2024-01-01,1,2,3", {}, ["column 3", "no name"]),
         ("date,A,B / 2024-01-01,1,many", {}, ["'B'", "'many'"]),
+        ("date,A / 2024-01-01,many", {}, ["'A'", "'many'"]),
         ("2024-01-01,1,2 / 2024-01-08,3,5", {}, ["first row holds data"]),
         ("0.5,1.5 / 2.5,3.5", {}, ["first row holds data"]),
         (WIDE + " / ,7,7", {}, ["row 4", "no time"]),

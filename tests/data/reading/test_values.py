@@ -70,6 +70,13 @@ def test_what_is_not_a_number_is_refused(refusal, cells, expected):
     assert expected in refusal(column(cells))
 
 
+@pytest.mark.parametrize("padding", [" {}", "{}\t", "\u00a0{}", "{}\u2009"])
+def test_one_padded_cell_in_a_large_file_is_trimmed(read, padding):
+    panel = counts(400).astype(str)
+    panel.loc[399, "D"] = padding.format(17)
+    assert read(panel.to_csv()).values["D"][-1] == 17
+
+
 def test_blank_zero_covers_empty_cells_dashes_and_absent_rows_only(read):
     text = column("7||-|\u2013|NA|<5")
     assert read(text, blank="zero").values == {"A": [7, 0, 0, 0, None, None]}
