@@ -25,8 +25,10 @@ from snmabayes.data.reading import read_panel
 MOST_OVER_PANDAS = 3
 # "About ten times" for ten times the rows.
 MOST_GROWTH = 13
-STEPS = 2000
-SITES = {"wide counts": 2000, "wide rates": 1000, "long counts": 500}
+# kind, steps, sites. Each is read at a tenth of its steps too.
+CASES = [("wide counts", 10_000, 500), ("wide rates", 10_000, 300), ("long counts", 10_000, 300)]
+LARGEST = ("wide counts", 2000, 10_000)
+SMALL = ("wide counts", 500, 20)
 
 
 def write_file(path: Path, kind: str, steps: int, sites: int) -> Path:
@@ -34,7 +36,7 @@ def write_file(path: Path, kind: str, steps: int, sites: int) -> Path:
     values = rng.poisson(rng.gamma(2, 20, sites), (steps, sites))
     panel = pd.DataFrame(
         values / 7.0 if kind == "wide rates" else values,
-        pd.date_range("1980-01-07", periods=steps, freq="W-MON", name="date"),
+        pd.date_range("1980-01-07", periods=steps, freq="D", name="date"),
         pd.Index([f"Place {i}" for i in range(sites)], name="site"),
     )
     (panel.stack().rename("cases") if kind == "long counts" else panel.round(4)).to_csv(path)
@@ -70,11 +72,11 @@ def megabytes(path: Path, warm_up: Path) -> float:
         return process.submit(memory_rise, path, warm_up).result() / 1e6
 
 
-def measure(folder: Path, kind: str, sites: int) -> bool:
+def measure(folder: Path, kind: str, length: int, sites: int) -> bool:
     """Print one kind of file at two lengths, and say whether it meets the targets."""
     warm_up = write_file(folder / "tiny.csv", kind, 10, 3)
     results = []
-    for steps in (STEPS // 10, STEPS):
+    for steps in (length // 10, length):
         path = write_file(folder / "panel.csv", kind, steps, sites)
         if read_panel(path).shape != (steps, sites):
             raise SystemExit(f"{kind}: the panel was not read whole")
@@ -95,10 +97,16 @@ def measure(folder: Path, kind: str, sites: int) -> bool:
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--largest", action="store_true", help="also 10,000 sites by 2,000 steps")
-    cases = [*SITES.items(), *([("wide counts", 10_000)] if parser.parse_args().largest else [])]
+    cases = [*CASES, LARGEST] if parser.parse_args().largest else CASES
     print(f"{'file':<12}{'steps x sites':^15}{'read_panel':>20}{'read_csv':>11}{'ratio':>7}")
     with tempfile.TemporaryDirectory() as folder:
-        met = [measure(Path(folder), kind, sites) for kind, sites in cases]
+        met = [measure(Path(folder), *case) for case in cases]
+        small = write_file(Path(folder) / "small.csv", *SMALL)
+        ours, theirs = (1000 * cpu_seconds(read, small) for read in (read_panel, pd.read_csv))
+    print(
+        f"The fixed cost of telling the layout, not held to the ratio: {SMALL[1]} x {SMALL[2]} "
+        f"takes {ours:.1f} ms, against {theirs:.1f} ms."
+    )
     verdict = "met" if all(met) else "MISSED"
     print(f"Targets {verdict}: growth at most {MOST_GROWTH}, ratio at most {MOST_OVER_PANDAS}.")
     return int(not all(met))
