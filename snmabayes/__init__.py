@@ -1,1 +1,45 @@
 """Pick the few sites worth watching, and forecast all sites from them."""
+
+from importlib import import_module
+from importlib.metadata import version
+from typing import Any
+
+from snmabayes.data.example import load_example
+from snmabayes.data.reading import inspect_panel, read_panel, read_sites
+from snmabayes.data.simulation import Simulation, simulate
+from snmabayes.errors import ConvergenceWarning, DataWarning, InputError
+from snmabayes.forecasting.forecast import Forecast
+from snmabayes.model import Model
+from snmabayes.selection.fit import Fit
+from snmabayes.selection.select import select
+
+__version__ = version("snmabayes")
+
+# These load PyMC, ArviZ or scikit-learn, which take seconds, so they wait for first use.
+_LAZY: dict[str, str] = {}
+
+__all__ = [
+    "ConvergenceWarning",
+    "DataWarning",
+    "Fit",
+    "Forecast",
+    "InputError",
+    "Model",
+    "Simulation",
+    "inspect_panel",
+    "load_example",
+    "read_panel",
+    "read_sites",
+    "select",
+    "simulate",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _LAZY:
+        raise AttributeError(f"module 'snmabayes' has no attribute {name!r}")
+    return getattr(import_module(_LAZY[name]), name)
+
+
+def __dir__() -> list[str]:
+    return sorted({*__all__, *_LAZY})

@@ -1,5 +1,10 @@
 """The error and the warnings that the package raises."""
 
+import sys
+import warnings
+from collections.abc import Iterable, Sequence
+from numbers import Integral
+
 
 class InputError(ValueError):
     """The data, a file or an option cannot be used. The message says why, and what mends it."""
@@ -11,3 +16,33 @@ class DataWarning(UserWarning):
 
 class ConvergenceWarning(UserWarning):
     """An iteration stopped at its limit, short of its fixed point."""
+
+
+def check_choice(name: str, value: object, choices: Sequence[object]) -> None:
+    """Refuse an option that is none of its choices. 1 does not pass for True."""
+    if not any(isinstance(value, type(choice)) and value == choice for choice in choices):
+        raise InputError(f"{name} must be one of {', '.join(map(repr, choices))}; got {value!r}")
+
+
+def check_count(name: str, value: object, *, least: int = 1, most: int | None = None) -> int:
+    """Return a whole-number option as an int, or refuse it."""
+    if isinstance(value, Integral) and not isinstance(value, bool):
+        count = int(value)
+        if least <= count and (most is None or count <= most):
+            return count
+    span = f"of at least {least}" if most is None else f"from {least} to {most}"
+    raise InputError(f"{name} must be a whole number {span}; got {value!r}")
+
+
+def listing(labels: Iterable[object], most: int = 5) -> str:
+    """Name the first few labels for a message, and count the rest."""
+    names = [repr(str(label)) for label in labels]
+    return ", ".join(names[:most]) + (f" and {len(names) - most} more" if names[most:] else "")
+
+
+def warn(message: str, category: type[Warning] = DataWarning) -> None:
+    """Warn, pointing at the caller's line that entered the package."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_globals["__name__"].startswith(("snmabayes", "functools")):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)

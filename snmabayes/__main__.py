@@ -1,0 +1,4 @@
+from snmabayes.cli import main
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,104 @@
+"""The block trick: one small covariance for all the targets that share a curvature."""
+
+import numpy as np
+
+from snmabayes.analytic.linalg import inverse
+from snmabayes.analytic.statistics import OwnLinks, Statistics, removal_cost
+from snmabayes.arrays import Floats, Ints
+from snmabayes.data.regression import Hyperparameters, Regression
+
+
+class Covariance:
+    """Sigma = inv(diag(1 / gamma) + gram) of Theorem 1, for a block of targets.
+
+    `gram` is X' diag(curvature) X. A target that is also an input has a wider prior on its
+    own links, which adds `reach @ own_covariance @ reach'` of rank n_terms to its Sigma.
+    """
+
+    def __init__(
+        self, regression: Regression, hyper: Hyperparameters, gram: Floats, block: Ints
+    ) -> None:
+        self.gram, self.n_targets = gram, len(block)
+        self.site_columns = regression.site_columns
+        self.prior = regression.column_variance(hyper)
+        self.own = own = OwnLinks.within(regression, hyper, block)
+        self.matrix = inverse(gram + np.diag(1 / self.prior))
+        # (link, term, column), and (link, term, term) twice.
+        self.reach = self.matrix[own.columns] / self.prior[own.columns][..., None]
+        self.own_information = self.reach @ gram[own.columns].mT
+        self.own_covariance = own.covariance(self.own_information)
+
+    def __matmul__(self, right: Floats) -> Floats:
+        """Each target's Sigma times its own column of a (column, target) array."""
+        product = self.matrix @ right
+        if len(targets := self.own.targets):
+            inner = self.own_covariance @ (self.reach @ right.T[targets, :, None])
+            product[:, targets] += (inner.mT @ self.reach)[:, 0].T
+        return product
+
+    def of(self, target: int) -> Floats:
+        """(column, column) Sigma of the target at this position in the block."""
+        mine = self.own.targets == target
+        reach = self.reach[mine]
+        return self.matrix + (reach.mT @ self.own_covariance[mine] @ reach).sum(axis=0)
+
+    def variance(self, inputs: Floats) -> Floats:
+        """(row, target) x' Sigma x."""
+        common = np.einsum("rc,rc->r", inputs @ self.matrix, inputs)
+        variance = np.repeat(common[:, None], self.n_targets, axis=1)
+        if len(self.own.targets):
+            through = self.reach.reshape(-1, len(self.prior)) @ inputs.T
+            through = through.reshape(*self.own.columns.shape, -1)
+            variance[:, self.own.targets] += (through * (self.own_covariance @ through)).sum(1).T
+        return np.maximum(variance, 0)
+
+    def prior_pull(self, mean: Floats, *, centred: bool = True) -> Floats:
+        """(column, target) the prior's precision times `mean`, less the prior mean if centred."""
+        pull = mean / self.prior[:, None]
+        pull[self.own.cells] = (mean[self.own.cells] - centred * self.own.mean) / self.own.variance
+        return pull
+
+    def gaussian_mean(self, cross: Floats) -> Floats:
+        """(column, target) mu of Theorem 1, from cross = X' diag(curvature) Y."""
+        own = self.own
+        if len(own.targets):
+            cross = cross.copy()
+            cross[:, own.targets] -= (own.mean @ self.gram[own.columns]).T
+        mean = self @ cross
+        mean[own.cells] += own.mean
+        return mean
+
+    def statistics(self, mean: Floats, weights: Floats | None = None) -> Statistics:
+        """Summarise the posterior with this (column, target) mean. `weights` asks for costs."""
+        own, pull = self.own, self.prior_pull(mean)
+        # diag(Sigma gram) is 1 - diag(Sigma) / gamma, without its cancellation at small gamma.
+        dof = self.n_targets * np.einsum("ab,ab->a", self.matrix, self.gram)
+        if len(own.targets):
+            hat = -self.reach
+            exact = self.own_information * self.prior[own.columns][..., None]
+            np.put_along_axis(hat, own.columns[:, None, :], exact, axis=2)
+            dof -= (hat * (self.own_covariance @ hat)).sum(axis=(0, 1)) / self.prior
+        return Statistics(
+            energy=np.einsum("ct,ct->c", pull, pull) * self.prior**2,
+            dof=np.maximum(dof, 0),
+            own_shift=own.extra * pull[own.cells].sum(axis=0),
+            own_dof=own.dof(self.own_covariance),
+            cost=np.zeros(len(self.site_columns)) if weights is None else self._cost(mean, weights),
+        )
+
+    def _cost(self, mean: Floats, weights: Floats) -> Floats:
+        own, columns = self.own, self.site_columns
+        blocks = self.matrix[columns[:, :, None], columns[:, None, :]]
+        links = mean[: columns.size].reshape(*columns.shape, -1) * np.sqrt(weights)
+        links[own.sites, :, own.targets] = 0
+        cost = removal_cost(links @ links.mT, blocks)
+        reach = np.take_along_axis(self.reach, own.columns[:, None, :], axis=2)
+        widened = blocks[own.sites] + reach.mT @ self.own_covariance @ reach
+        cost[own.sites] += weights[own.targets] * own.cost(mean[own.cells], widened)
+        return cost
+
+
+def weighted_gram(inputs: Floats, curvature: Floats) -> Floats:
+    """X' diag(curvature) X, for a (row,) curvature."""
+    scaled = inputs * np.sqrt(curvature)[:, None]
+    return scaled.T @ scaled

@@ -1,0 +1,153 @@
+"""EM for the linear system, in the primal or the dual, whichever is smaller."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from snmabayes.analytic import dual, updates
+from snmabayes.analytic.covariance import Covariance
+from snmabayes.analytic.statistics import Statistics
+from snmabayes.analytic.updates import Rule
+from snmabayes.arrays import Bools, Floats, Ints
+from snmabayes.data.gaps import column_means
+from snmabayes.data.regression import Hyperparameters, Regression
+
+# As a share of the targets' mean square. It keeps data without noise solvable.
+LEAST_NOISE = 1e-9
+
+
+@dataclass(frozen=True, eq=False)
+class Moments:
+    """X'X, X'Y and tr(Y'Y): all that a primal step reads."""
+
+    gram: Floats
+    cross: Floats
+    total: float
+
+    @classmethod
+    def of(cls, inputs: Floats, targets: Floats) -> "Moments":
+        return cls(inputs.T @ inputs, inputs.T @ targets, float(np.vdot(targets, targets)))
+
+
+@dataclass(frozen=True, eq=False)
+class GaussianState:
+    """One iterate.
+
+    A missing target is a hidden variable of the EM: `targets` holds its current
+    expectation, and it never counts as an observation of the noise.
+
+    Attributes:
+        moments: None in the dual.
+        squares: (column,) sums of squares of the inputs.
+    """
+
+    regression: Regression
+    hyper: Hyperparameters
+    targets: Floats
+    missing: Bools | None
+    moments: Moments | None
+    squares: Floats
+    least_noise: float
+
+    @classmethod
+    def start(cls, regression: Regression) -> "GaussianState":
+        inputs, targets = regression.inputs, regression.targets
+        missing = np.isnan(targets)
+        if missing.any():
+            targets = np.where(missing, column_means(targets), targets)
+        size = float(np.vdot(targets, targets)) / targets.size or 1.0
+        squares = np.einsum("rc,rc->c", inputs, inputs)
+        return cls(
+            regression=regression,
+            hyper=updates.start(regression, squares, signal=size, noise=size / 10),
+            targets=targets,
+            missing=missing if missing.any() else None,
+            moments=_primal_moments(inputs, targets),
+            squares=squares,
+            least_noise=LEAST_NOISE * size,
+        )
+
+    def step(
+        self, rule: Rule, weights: Floats | None = None
+    ) -> tuple["GaussianState", Statistics, float]:
+        """One E-step and one M-step. Returns the next state, the statistics and the change."""
+        regression, hyper, state = self.regression, self.hyper, self
+        if self.moments is None:
+            statistics, residuals = dual.expectation(regression, self.targets, hyper, weights)
+            misfit = float(np.vdot(residuals, residuals))
+        else:
+            statistics, mean, misfit = _primal_expectation(regression, self.moments, hyper, weights)
+        if self.missing is not None:
+            if self.moments is not None:
+                residuals = self.targets - regression.inputs @ mean
+            misfit = float(np.square(residuals[~self.missing]).sum())
+            state = self._with_targets(self.targets - self.missing * residuals)
+        if rule == "fixed":
+            return state, statistics, 0.0
+        noise, noise_change = self._update_noise(misfit, statistics.total_dof, rule)
+        information = self.squares * regression.tempering / noise
+        hyper, change = updates.update_prior(regression, hyper, statistics, rule, information)
+        state = replace(state, hyper=replace(hyper, noise=noise))
+        return state, statistics, max(change, noise_change)
+
+    def keep(self, positions: Ints) -> "GaussianState":
+        """Prune all input sites but those at `positions`, as a warm start."""
+        columns, regression = (
+            self.regression.columns_kept(positions),
+            self.regression.keep(positions),
+        )
+        if self.moments is None:
+            moments = _primal_moments(regression.inputs, self.targets)
+        else:
+            gram = self.moments.gram.take(columns, axis=0).take(columns, axis=1)
+            moments = Moments(gram, self.moments.cross[columns], self.moments.total)
+        return replace(
+            self,
+            regression=regression,
+            hyper=self.hyper.keep(positions),
+            moments=moments,
+            squares=self.squares[columns],
+        )
+
+    def _update_noise(self, misfit: float, dof: float, rule: Rule) -> tuple[float, float]:
+        """With "em" this is the paper's (|y - Phi mu|^2 + Tr[Sigma Phi' Phi]) / (T N)."""
+        noise, tempering = self.hyper.noise, self.regression.tempering
+        count = tempering * (
+            self.targets.size - (0 if self.missing is None else self.missing.sum())
+        )
+        # Tempering can leave fewer effective rows than links; the plain update then recovers.
+        if rule == "em" or dof >= count:
+            new = (tempering * misfit + noise * dof) / count
+        else:
+            new = min(
+                tempering * misfit / (count - dof), 10 * max(noise, tempering * misfit / count)
+            )
+        new = max(new, self.least_noise)
+        influence = max(1 - dof / count, 0)
+        return new, updates.relative_change(np.array(noise), np.array(new), np.array(influence))
+
+    def _with_targets(self, targets: Floats) -> "GaussianState":
+        moments = self.moments
+        if moments is not None:
+            cross = self.regression.inputs.T @ targets
+            moments = Moments(moments.gram, cross, float(np.vdot(targets, targets)))
+        return replace(self, targets=targets, moments=moments)
+
+
+def _primal_moments(inputs: Floats, targets: Floats) -> Moments | None:
+    return Moments.of(inputs, targets) if inputs.shape[1] <= len(inputs) else None
+
+
+def _primal_expectation(
+    regression: Regression, moments: Moments, hyper: Hyperparameters, weights: Floats | None
+) -> tuple[Statistics, Floats, float]:
+    """The statistics, the mean, and the sum of squared residuals."""
+    curvature = regression.tempering / hyper.noise
+    block = np.arange(regression.n_targets)
+    covariance = Covariance(regression, hyper, curvature * moments.gram, block)
+    mean = covariance.gaussian_mean(curvature * moments.cross)
+    # By the normal equations, mu' X'X mu = mu' X'Y - mu' (prior pull) / curvature.
+    explained = (
+        np.vdot(mean, moments.cross) + np.vdot(mean, covariance.prior_pull(mean)) / curvature
+    )
+    return covariance.statistics(mean, weights), mean, max(moments.total - float(explained), 0.0)

@@ -1,0 +1,48 @@
+"""The `snmabayes` command."""
+
+import sys
+import warnings
+from typing import Annotated, Any
+
+import typer
+
+from snmabayes import __version__
+from snmabayes.cli.inspect import inspect
+from snmabayes.cli.run import run
+from snmabayes.cli.samples import example, simulate
+from snmabayes.errors import InputError
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+for command in (run, inspect, example, simulate):
+    app.command()(command)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        typer.echo(f"snmabayes {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Pick the few sites worth watching, and forecast all sites from them."""
+
+
+def _print_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    print(f"warning: {message}", file=sys.stderr)
+
+
+def main() -> None:
+    """Run a command. Bad input is reported without a traceback, and exits 2."""
+    with warnings.catch_warnings():
+        warnings.showwarning = _print_warning
+        try:
+            app(prog_name="snmabayes")
+        except InputError as error:
+            print(f"error: {error}", file=sys.stderr)
+            sys.exit(2)

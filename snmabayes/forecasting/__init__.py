@@ -1,0 +1,1 @@
+"""Predictive distributions, their calibration, and the labelled forecast."""

@@ -1,0 +1,1 @@
+"""Backward selection, and the fit that it returns."""

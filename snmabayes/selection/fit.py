@@ -1,0 +1,175 @@
+"""The result of a selection: sentinels, their network, and forecasts from them."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from html import escape
+from os import PathLike
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from snmabayes.arrays import Floats
+from snmabayes.data.design import Design
+from snmabayes.data.panel import PanelLike
+from snmabayes.errors import InputError, check_count
+from snmabayes.forecasting.forecast import Forecast
+from snmabayes.forecasting.forecaster import Forecaster
+from snmabayes.forecasting.recent import read_recent
+from snmabayes.model import Model
+from snmabayes.selection.path import Path
+
+if TYPE_CHECKING:
+    import pymc as pm
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Fit:
+    """The model at one point of the backward path. `select` and `load` make it.
+
+    `design`, `path`, `forecaster` and `weights` are the package's own working state, and no
+    part of its public interface.
+
+    Attributes:
+        weights: (site,) each target's weight in the removal criterion.
+        settings: The options of `select` that reproduce the path, as JSON values.
+        notes: What was changed, skipped or found odd in the data.
+    """
+
+    design: Design
+    path: Path
+    forecaster: Forecaster
+    weights: Floats
+    settings: Mapping[str, Any]
+    notes: tuple[str, ...]
+    _horizons: dict[int, Forecaster] = field(default_factory=dict, init=False)
+
+    @property
+    def k(self) -> int:
+        return len(self.forecaster.basis.sites)
+
+    @property
+    def sites(self) -> pd.Index:
+        """Every site, in the order of the data."""
+        return self.design.panel.sites.rename("site")
+
+    @property
+    def sentinels(self) -> list[Any]:
+        """The k labels, most important first."""
+        return self.sites[self.forecaster.basis.sites].tolist()
+
+    @property
+    def model(self) -> Model:
+        """The declaration, with what was "auto" settled."""
+        return replace(self.design.model, tempering=self.forecaster.posterior.regression.tempering)
+
+    @property
+    def converged(self) -> bool:
+        return self.path.converged and self.forecaster.posterior.converged
+
+    @property
+    def gamma(self) -> pd.Series:
+        """Each sentinel's prior variance of its links, on the model's scale."""
+        index = pd.Index(self.sentinels, name="sentinel")
+        return pd.Series(self.forecaster.posterior.hyper.gamma, index, name="gamma", copy=True)
+
+    @property
+    def noise(self) -> float | None:
+        """The variance of the Gaussian likelihood on the model's scale; None for 0/1 data."""
+        gaussian = self.design.model.family == "gaussian"
+        return float(self.forecaster.posterior.hyper.noise) if gaussian else None
+
+    @property
+    def ranking(self) -> pd.DataFrame:
+        """Every site by rank. Past the sentinels, gamma is a site's value when it was removed."""
+        rank = np.arange(1, len(self.path.order) + 1)
+        gamma = np.concatenate([self.gamma, self.path.gamma[self.k :]])
+        table = {"rank": rank, "gamma": gamma, "sentinel": rank <= self.k}
+        return pd.DataFrame(table, index=self.sites[self.path.order])
+
+    @property
+    def network(self) -> xr.DataArray:
+        """(sentinel, term, site) the posterior mean of the links, on the model's scale."""
+        coords = {
+            "sentinel": self.sentinels,
+            "term": [term.name for term in self.design.terms],
+            "site": self.sites,
+        }
+        links = self.forecaster.basis.network(self.forecaster.posterior.mean)
+        return xr.DataArray(links, coords, list(coords), "network")
+
+    @property
+    def data(self) -> pd.DataFrame:
+        """The training rows that hold any reading: the sites, then any covariates."""
+        panel = self.design.panel
+        columns = panel.sites.append(pd.Index(self.design.model.covariates, dtype=object))
+        values = np.hstack([panel.values, panel.covariates])
+        return pd.DataFrame(values, panel.index, columns if panel.covariates.size else panel.sites)
+
+    def at(self, k: int) -> "Fit":
+        """The fit on the k best sites of the same path. There is no second search."""
+        k = check_count(f"k, for {len(self.sites)} sites,", k, most=len(self.sites))
+        if k == self.k:
+            return self
+        return replace(self, forecaster=Forecaster.fit(self.design.basis(self.path.order[:k])))
+
+    def forecast(self, recent: PanelLike, *, horizons: int | Iterable[int] = 1) -> Forecast:
+        """Forecast every site from each row of `recent`.
+
+        Args:
+            recent: Only the sentinels' columns are read, by label, with any covariates'.
+                A NaN is a silent sentinel, and widens the intervals.
+            horizons: Steps ahead: a number n for 1 to n, or the steps themselves.
+        """
+        if not isinstance(horizons, Iterable):
+            horizons = range(1, check_count("horizons", horizons) + 1)
+        if not (steps := sorted({check_count("a horizon", step) for step in horizons})):
+            raise InputError("horizons is empty; give at least one step ahead")
+        origins, readings = read_recent(recent, self.forecaster.basis)
+        parts = {step: self._forecaster(step).predict(readings) for step in steps}
+        return Forecast(origins, self.sites, parts, self.design.panel.timeline.clock)
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write one netCDF file that `load` reads back. It holds the training data."""
+        from snmabayes.selection.storage import save_fit
+
+        save_fit(self, path)
+
+    def to_pymc(
+        self, *, collapsed: bool | None = None, hyperparameters: str = "prior"
+    ) -> "pm.Model":
+        """This fit's model in PyMC, with named dimensions and site labels.
+
+        Args:
+            collapsed: Integrate the network out. By default, wherever the family allows it.
+            hyperparameters: "prior" puts gamma and noise under their hyperprior; "fixed"
+                holds them at this fit's values.
+        """
+        from snmabayes.mcmc import to_pymc
+
+        basis, posterior = self.forecaster.basis, self.forecaster.posterior
+        return to_pymc(basis, posterior, collapsed=collapsed, hyperparameters=hyperparameters)
+
+    def __repr__(self) -> str:
+        return f"{self._headline()}\n{self._table().to_string(max_rows=30)}"
+
+    def _repr_html_(self) -> str:
+        return f"<p>{escape(self._headline())}</p>{self._table().to_html(max_rows=30)}"
+
+    def _headline(self) -> str:
+        rows = len(self.forecaster.posterior.regression.inputs)
+        return (
+            f"{self.k} sentinels of {len(self.sites)} sites, from {rows} transitions "
+            f"({self.design.model.family} family{'' if self.converged else ', NOT CONVERGED'})"
+        )
+
+    def _table(self) -> pd.DataFrame:
+        return self.ranking[["rank", "gamma"]].head(self.k)
+
+    def _forecaster(self, horizon: int) -> Forecaster:
+        if horizon == 1:
+            return self.forecaster
+        if horizon not in self._horizons:
+            self._horizons[horizon] = Forecaster.fit(self.forecaster.basis, horizon)
+        return self._horizons[horizon]

@@ -1,0 +1,29 @@
+"""What a user should be told about the training rows."""
+
+import numpy as np
+
+from snmabayes.data.design import Design
+from snmabayes.data.panel import Panel
+from snmabayes.errors import listing
+
+
+def training_notes(panel: Panel, design: Design) -> list[str]:
+    """One sentence for each thing that the fit changed, skipped or cannot know."""
+    notes, values = [], panel.values
+    if len(gaps := panel.timeline.gaps()):
+        notes.append(
+            f"time jumps by more than a step at {len(gaps)} place(s), first before row "
+            f"{panel.index[gaps[0]]}; no transition spans a jump"
+        )
+    if design.transform.nonnegative and (negative := values < 0).any():
+        notes.append(
+            f"{negative.sum()} negative value(s), at {listing(panel.sites[negative.any(axis=0)])}, "
+            "are taken as corrections to counts and set to 0; "
+            "if they are real readings, use Model(nonnegative=False)"
+        )
+    if (empty := np.isnan(values).all(axis=0)).any():
+        notes.append(
+            f"there is no reading at all for {listing(panel.sites[empty])}, "
+            "so the forecast there is the prior alone"
+        )
+    return notes
