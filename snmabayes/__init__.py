@@ -9,6 +9,7 @@ from snmabayes.data.reading import inspect_panel, read_panel, read_sites
 from snmabayes.data.simulation import Simulation, simulate
 from snmabayes.errors import ConvergenceWarning, DataWarning, InputError
 from snmabayes.forecasting.forecast import Forecast
+from snmabayes.loading import load
 from snmabayes.model import Model
 from snmabayes.selection.fit import Fit
 from snmabayes.selection.select import select
@@ -27,6 +28,7 @@ __all__ = [
     "Model",
     "Simulation",
     "inspect_panel",
+    "load",
     "load_example",
     "read_panel",
     "read_sites",

@@ -192,7 +192,7 @@ def _is_number(value: Any) -> bool:
 def _find_term(term: Any, functions: Mapping[str, Callable[[Floats], Floats]]) -> TermSpec:
     if not isinstance(term, Mapping):
         return term
-    name = term.get("function")
+    name = str(term.get("function"))
     if name not in functions:
         raise InputError(
             f"the model has a term of your own, {name!r}, and code is never stored; "

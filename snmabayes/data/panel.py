@@ -101,7 +101,7 @@ def as_frame(data: Any) -> pd.DataFrame:
         if data.columns.nlevels > 1:
             raise InputError("each site needs one label, but the columns have several levels")
         return data
-    if np.ma.isMaskedArray(data):
+    if isinstance(data, np.ma.MaskedArray):
         data = data.astype(float).filled(np.nan)
     if not isinstance(data, np.ndarray):
         raise InputError(

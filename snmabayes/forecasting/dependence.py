@@ -15,7 +15,9 @@ def factors_of_errors(errors: Floats, weights: Floats) -> Floats:
     factors = np.clip(np.nan_to_num(errors), -LARGEST_ERROR, LARGEST_ERROR)
     factors *= np.sqrt(weights)[:, None]
     factors /= np.maximum(np.linalg.norm(factors, axis=0), 1e-100)
-    return np.linalg.qr(factors, mode="r") if len(factors) > factors.shape[1] else factors
+    if len(factors) <= factors.shape[1]:
+        return factors
+    return np.asarray(np.linalg.qr(factors, mode="r"))
 
 
 def factors_of_events(events: Floats, probability: Floats) -> Floats:

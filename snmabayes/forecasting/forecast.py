@@ -50,7 +50,7 @@ class Forecast:
         return array if np.ndim(levels) else array.isel(quantile=0)
 
     def exceedance(self, threshold: float | Mapping[Any, float] | pd.Series) -> xr.DataArray:
-        """(origin, horizon, site) the probability of a value above one threshold, or each site's."""
+        """(origin, horizon, site) the chance of a value above one threshold, or each site's."""
         if not isinstance(threshold, Mapping | pd.Series):
             threshold = pd.Series(threshold, index=self.sites)
         limits = pd.to_numeric(by_site(threshold, self.sites, "threshold"), errors="coerce")
@@ -96,7 +96,7 @@ class Forecast:
         return table
 
     def to_hub(self, target: str) -> pd.DataFrame:
-        """The forecast hubs' quantile table, at their 23 levels, with origins as reference dates."""
+        """The forecast hubs' quantile table at their 23 levels. Origins are the reference dates."""
         dates = as_dates(self.origins.get_level_values(-1))
         if dates is None or not self._clock.dated or not dates.is_unique:
             raise InputError(

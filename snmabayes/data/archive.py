@@ -1,0 +1,117 @@
+"""The netCDF file in which results are kept: a JSON header, numeric arrays and a checksum."""
+
+import hashlib
+import io
+import json
+from collections.abc import Mapping
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from snmabayes.arrays import Floats
+from snmabayes.data.writing import PathLike, atomic
+from snmabayes.errors import InputError
+
+# Raise it only with a migration from every earlier format, and a fixture of the new one.
+FORMAT_VERSION = 1
+LARGEST_UNPACKED = 8_000_000_000
+
+_HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
+
+
+def write_archive(
+    path: PathLike, kind: str, header: Mapping[str, Any], arrays: Mapping[str, Floats | xr.Variable]
+) -> None:
+    """Write atomically. An array given as a Variable keeps its dimensions' names."""
+    variables = {
+        name: array
+        if isinstance(array, xr.Variable)
+        else xr.Variable([f"{name}_{axis}" for axis in range(np.ndim(array))], array)
+        for name, array in arrays.items()
+    }
+    text = json.dumps(header)
+    attrs = {
+        "snmabayes_kind": kind,
+        "format_version": FORMAT_VERSION,
+        "package_version": version("snmabayes"),
+        "header": text,
+        "checksum": _checksum(text, {name: v.to_numpy() for name, v in variables.items()}),
+    }
+    packed = {name: {"zlib": True, "complevel": 1} for name, v in variables.items() if v.size > 999}
+    with atomic(path) as scratch:
+        xr.Dataset(variables, attrs=attrs).to_netcdf(scratch, engine="h5netcdf", encoding=packed)
+
+
+def read_archive(path: PathLike, kind: str) -> tuple[dict[str, Any], dict[str, Floats]]:
+    """The header and the arrays of a whole file of this kind."""
+    content = _content(path)
+    attrs = _attributes(path, content)
+    if (found := attrs["snmabayes_kind"]) != kind:
+        raise InputError(f"{path} holds a {found}, but a {kind} is needed here")
+    try:
+        with xr.open_dataset(io.BytesIO(content), engine="h5netcdf") as dataset:
+            if dataset.nbytes > LARGEST_UNPACKED:
+                raise ValueError(f"it would unpack to more than {LARGEST_UNPACKED:,} bytes")
+            arrays = {str(name): array.to_numpy() for name, array in dataset.variables.items()}
+        if _checksum(attrs["header"], arrays) != attrs["checksum"]:
+            raise ValueError("its contents do not match its checksum")
+        return json.loads(attrs["header"]), arrays
+    except Exception as error:
+        raise _damaged(path, error) from error
+
+
+def archive_kind(path: PathLike) -> str:
+    """What a file holds: "fit" or "validation"."""
+    return str(_attributes(path, _content(path))["snmabayes_kind"])
+
+
+def _content(path: PathLike) -> bytes:
+    try:
+        with Path(path).open("rb") as file:
+            signature = file.read(len(_HDF5_SIGNATURE))
+            if signature != _HDF5_SIGNATURE:
+                raise _foreign(path)
+            return signature + file.read()
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}") from error
+
+
+def _attributes(path: PathLike, content: bytes) -> dict[str, Any]:
+    """Read through h5py, since h5netcdf prints a traceback when it fails at the root."""
+    import h5py
+
+    try:
+        with h5py.File(io.BytesIO(content)) as file:
+            attrs = {k: v.decode() if isinstance(v, bytes) else v for k, v in file.attrs.items()}
+        found = int(np.ravel(attrs["format_version"])[0]) if "snmabayes_kind" in attrs else None
+    except Exception as error:
+        raise _damaged(path, error) from error
+    if found is None:
+        raise _foreign(path)
+    if found > FORMAT_VERSION:
+        raise InputError(
+            f"{path} has format {found}, from a newer snmabayes; this one, "
+            f"{version('snmabayes')}, reads up to format {FORMAT_VERSION}. Upgrade to open it"
+        )
+    return attrs
+
+
+def _checksum(text: str, arrays: Mapping[str, Floats]) -> str:
+    digest = hashlib.sha256(text.encode())
+    for name in sorted(arrays):
+        values = np.asarray(arrays[name], dtype="<f8")
+        digest.update(f"{name}{values.shape}".encode())
+        # NaN has many bit patterns, and a file need not keep them.
+        digest.update(np.where(np.isnan(values), np.nan, values).tobytes())
+    return digest.hexdigest()
+
+
+def _foreign(path: PathLike) -> InputError:
+    return InputError(f"{path} is not a file that snmabayes saved; `snmabayes run` writes fit.nc")
+
+
+def _damaged(path: PathLike, error: Exception) -> InputError:
+    return InputError(f"{path} is damaged ({error}); restore it from a copy, or make it again")

@@ -1,0 +1,108 @@
+"""A fit as one file. docs/files.md describes the format."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import xarray as xr
+
+from snmabayes.analytic.posterior import Posterior
+from snmabayes.arrays import Floats
+from snmabayes.data.archive import read_archive, write_archive
+from snmabayes.data.design import Design
+from snmabayes.data.labels import decode_index, encode_index
+from snmabayes.data.panel import Panel
+from snmabayes.data.regression import Hyperparameters
+from snmabayes.data.timeline import Clock, Timeline
+from snmabayes.data.writing import PathLike
+from snmabayes.forecasting.calibration import Calibration
+from snmabayes.forecasting.forecaster import Forecaster
+from snmabayes.model import Model
+from snmabayes.selection.fit import Fit
+from snmabayes.selection.path import Path
+
+Functions = Mapping[str, Callable[[Floats], Floats]]
+
+# For each part of a fit, the fields that are stored as "part_field", and their dimensions.
+_LAYOUT: dict[str, dict[str, tuple[str, ...]]] = {
+    "panel": {"values": ("row", "site"), "covariates": ("row", "covariate")},
+    "timeline": {"episode": ("row",), "position": ("row",), "time": ("row",)},
+    "path": {"order": ("rank",), "gamma": ("rank",), "remaining": ("rank",)},
+    "hyper": {"gamma": ("sentinel",), "shared": ("shared_group",), "persistence": ("term",)},
+    "posterior": {"mean": ("column", "site"), "curvature": ("origin", "covariance")},
+    "forecaster": {"factors": ("factor", "site")},
+    "fit": {"weights": ("site",)},
+    "calibration": {
+        "coefficients": ("feature",),
+        "site_variance": ("site",),
+        "site_factor": ("site",),
+        "shape": ("score",),
+    },
+}
+
+
+def save_fit(fit: Fit, path: PathLike) -> None:
+    panel, forecaster = fit.design.panel, fit.forecaster
+    posterior, clock = forecaster.posterior, panel.timeline.clock
+    parts = {
+        "panel": panel,
+        "timeline": panel.timeline,
+        "path": fit.path,
+        "hyper": posterior.hyper,
+        "posterior": posterior,
+        "forecaster": forecaster,
+        "fit": fit,
+        "calibration": forecaster.calibration,
+    }
+    arrays = {
+        f"{name}_{field}": xr.Variable(dimensions, getattr(part, field))
+        for name, part in parts.items()
+        if part is not None
+        for field, dimensions in _LAYOUT[name].items()
+    }
+    header = {
+        "model": fit.design.model.to_dict(),
+        "sites": encode_index(panel.sites),
+        "rows": encode_index(panel.index),
+        "clock": {"kind": clock.kind, "step": clock.step},
+        "k": fit.k,
+        "noise": float(posterior.hyper.noise),
+        "tempering": float(posterior.regression.tempering),
+        "converged": bool(posterior.converged),
+        "path": {"tempering": float(fit.path.tempering), "converged": bool(fit.path.converged)},
+        "settings": dict(fit.settings),
+        "notes": list(fit.notes),
+    }
+    write_archive(path, "fit", header, arrays)
+
+
+def load_fit(path: PathLike, *, functions: Functions | None = None) -> Fit:
+    """Read a fit back. `functions` supplies, by name, any terms that were the user's own."""
+    header, arrays = read_archive(path, "fit")
+
+    def fields(part: str) -> dict[str, Any]:
+        return {field: arrays[f"{part}_{field}"] for field in _LAYOUT[part]}
+
+    panel = Panel(
+        **fields("panel"),
+        index=decode_index(header["rows"]),
+        sites=decode_index(header["sites"]),
+        timeline=Timeline(**fields("timeline"), clock=Clock(**header["clock"])),
+    )
+    design = Design(panel, Model.from_dict(header["model"], functions=functions))
+    ranking = Path(**fields("path"), **header["path"])
+    basis = design.basis(ranking.order[: header["k"]])
+    posterior = Posterior(
+        regression=basis.regression(tempering=header["tempering"]),
+        hyper=Hyperparameters(**fields("hyper"), noise=header["noise"]),
+        converged=header["converged"],
+        **fields("posterior"),
+    )
+    calibration = Calibration(**fields("calibration")) if design.model.calibration else None
+    return Fit(
+        design=design,
+        path=ranking,
+        forecaster=Forecaster(basis, posterior, calibration, **fields("forecaster")),
+        settings=header["settings"],
+        notes=tuple(header["notes"]),
+        **fields("fit"),
+    )
