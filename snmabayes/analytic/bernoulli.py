@@ -28,8 +28,6 @@ from snmabayes.data.regression import Hyperparameters, Regression
 MOST_LOGIT_VARIANCE = 400.0
 # A Newton step moves no logit by more than this, plus its standard deviation.
 TRUST = 2.0
-# The share of the way that the quadrature's curvature moves in a step; all of it can cycle.
-DAMPING = 0.7
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +39,8 @@ class BernoulliState:
         curvature: (row, 1) where the targets share a covariance, else (row, target).
         labels: (row, target) y - 1/2, and 0 where missing.
         power: (row, target) the tempering, and 0 where missing.
+        pace: (target,) the share of the way that the quadrature's curvature last moved,
+            signed by its direction.
     """
 
     regression: Regression
@@ -50,25 +50,22 @@ class BernoulliState:
     curvature: Floats
     labels: Floats
     power: Floats
+    pace: Floats
 
     @classmethod
     def start(cls, regression: Regression, approximation: str) -> "BernoulliState":
         inputs, targets = regression.inputs, regression.targets
-        squares = np.einsum("rc,rc->c", inputs, inputs)
         state = cls(
             regression=regression,
             approximation=approximation,
-            hyper=updates.start(regression, squares, signal=4.0, noise=1.0),
+            hyper=updates.start(regression, regression.squares, signal=4.0, noise=1.0),
             mean=np.zeros((inputs.shape[1], regression.n_targets)),
             curvature=np.full((len(inputs), 1), regression.tempering / 4),
             labels=np.nan_to_num(targets - 0.5),
             power=regression.tempering * ~np.isnan(targets),
+            pace=np.ones(regression.n_targets),
         )
         return state.under(approximation)
-
-    @property
-    def squares(self) -> Floats:
-        return np.einsum("rc,rc->c", self.regression.inputs, self.regression.inputs)
 
     def under(self, approximation: str) -> "BernoulliState":
         """This iterate as a warm start for an approximation at least as fine."""
@@ -85,18 +82,21 @@ class BernoulliState:
         blocks = np.arange(regression.n_targets).reshape(self.curvature.shape[1], -1)
         means, curvatures, parts, changes = zip(
             *(
-                self._improve(block, curvature, None if weights is None else weights[block])
+                self._improve(block, curvature, rule, None if weights is None else weights[block])
                 for block, curvature in zip(blocks, self.curvature.T, strict=True)
             ),
             strict=True,
         )
         statistics, change = reduce(operator.add, parts), 0.0
         if rule != "fixed":
-            information = self.squares / len(regression.inputs)
+            information = regression.squares / len(regression.inputs)
             hyper, change = updates.update_prior(
                 regression, hyper, statistics, rule, information, MOST_LOGIT_VARIANCE
             )
-        state = replace(self, hyper=hyper, mean=np.hstack(means), curvature=np.array(curvatures).T)
+        curvature, pace = np.array(curvatures).T, self.pace
+        if self.approximation == "quadrature":
+            curvature, pace = _damped(self.curvature, curvature, pace)
+        state = replace(self, hyper=hyper, mean=np.hstack(means), curvature=curvature, pace=pace)
         return state, statistics, max(change, *changes)
 
     def keep(self, positions: Ints) -> "BernoulliState":
@@ -109,7 +109,7 @@ class BernoulliState:
         )
 
     def _improve(
-        self, block: Ints, curvature: Floats, weights: Floats | None
+        self, block: Ints, curvature: Floats, rule: Rule, weights: Floats | None
     ) -> tuple[Floats, Floats, Statistics, float]:
         """Move the mean and curvature of the targets that share one covariance."""
         inputs, span = self.regression.inputs, slice(block[0], block[-1] + 1)
@@ -145,6 +145,19 @@ class BernoulliState:
         )
         if self.approximation == "quadrature":
             length /= np.maximum(np.max(np.abs(moves * length) / (TRUST + np.sqrt(variance)), 0), 1)
-            new = curvature + DAMPING * (new - curvature)
-        mean = mean + length * direction
-        return mean, new, covariance.statistics(mean, weights), float(change)
+        moved = mean + length * direction
+        # MacKay's update magnifies any lag of the mean behind the prior, and can then diverge.
+        # The whole step has none: it is the mean that goes with this covariance.
+        summarised = mean + direction if rule == "mackay" else moved
+        return moved, new, covariance.statistics(summarised, weights), float(change)
+
+
+def _damped(old: Floats, new: Floats, pace: Floats) -> tuple[Floats, Floats]:
+    """Move each target's curvature part of the way, and less of it after turning back.
+
+    On separable data more curvature means less variance, and so much less curvature next
+    time: full steps would cycle.
+    """
+    direction = np.where((new - old).sum(axis=0) < 0, -1.0, 1.0)
+    share = np.clip(np.abs(pace) * np.where(direction * pace < 0, 0.5, 1.2), 0.02, 1)
+    return old + share * (new - old), direction * share

@@ -12,7 +12,7 @@ from snmabayes.data.regression import Hyperparameters, Regression
 State = GaussianState | BernoulliState
 AnyState = TypeVar("AnyState", bound=State)
 
-TOLERANCE = {"gaussian": 1e-5, "bernoulli": 1e-3}
+TOLERANCE = {"gaussian": 1e-4, "bernoulli": 1e-3}
 MOST_STEPS = 2000
 
 

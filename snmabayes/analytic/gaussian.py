@@ -13,7 +13,10 @@ from snmabayes.data.gaps import column_means
 from snmabayes.data.regression import Hyperparameters, Regression
 
 # As a share of the targets' mean square. It keeps data without noise solvable.
-LEAST_NOISE = 1e-9
+LEAST_NOISE = 1e-12
+# Past this prior variance times information, the precision loses its prior to rounding.
+# The noise gives way, not gamma, so that data without noise still ranks its sites.
+MOST_SIGNAL = 1e9
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,7 +59,7 @@ class GaussianState:
         if missing.any():
             targets = np.where(missing, column_means(targets), targets)
         size = float(np.vdot(targets, targets)) / targets.size or 1.0
-        squares = np.einsum("rc,rc->c", inputs, inputs)
+        squares = regression.squares
         return cls(
             regression=regression,
             hyper=updates.start(regression, squares, signal=size, noise=size / 10),
@@ -67,6 +70,11 @@ class GaussianState:
             least_noise=LEAST_NOISE * size,
         )
 
+    @property
+    def curvature(self) -> Floats:
+        """(row, 1) each row's precision."""
+        return np.full((len(self.targets), 1), self.regression.tempering / self.hyper.noise)
+
     def step(
         self, rule: Rule, weights: Floats | None = None
     ) -> tuple["GaussianState", Statistics, float]:
@@ -74,21 +82,25 @@ class GaussianState:
         regression, hyper, state = self.regression, self.hyper, self
         if self.moments is None:
             statistics, residuals = dual.expectation(regression, self.targets, hyper, weights)
-            misfit = float(np.vdot(residuals, residuals))
+            misfit = self._misfit(residuals)
         else:
             statistics, mean, misfit = _primal_expectation(regression, self.moments, hyper, weights)
-        if self.missing is not None:
-            if self.moments is not None:
+            # The moments give the misfit as a difference, which is all rounding in a close fit.
+            if self.missing is not None or misfit < 1e-4 * self.moments.total:
                 residuals = self.targets - regression.inputs @ mean
-            misfit = float(np.square(residuals[~self.missing]).sum())
+                misfit = self._misfit(residuals)
+        if self.missing is not None:
             state = self._with_targets(self.targets - self.missing * residuals)
         if rule == "fixed":
             return state, statistics, 0.0
-        noise, noise_change = self._update_noise(misfit, statistics.total_dof, rule)
+        noise = self._new_noise(misfit, statistics.total_dof, rule)
         information = self.squares * regression.tempering / noise
-        hyper, change = updates.update_prior(regression, hyper, statistics, rule, information)
-        state = replace(state, hyper=replace(hyper, noise=noise))
-        return state, statistics, max(change, noise_change)
+        new, change = updates.update_prior(regression, hyper, statistics, rule, information)
+        signal = np.max(regression.column_variance(new) * information)
+        noise *= max(float(signal) / MOST_SIGNAL, 1)
+        influence = max(1 - statistics.total_dof / self._observations, 0)
+        change = max(change, updates.relative_change(hyper.noise, noise, influence))
+        return replace(state, hyper=replace(new, noise=noise)), statistics, change
 
     def keep(self, positions: Ints) -> "GaussianState":
         """Prune all input sites but those at `positions`, as a warm start."""
@@ -109,22 +121,26 @@ class GaussianState:
             squares=self.squares[columns],
         )
 
-    def _update_noise(self, misfit: float, dof: float, rule: Rule) -> tuple[float, float]:
+    def _misfit(self, residuals: Floats) -> float:
+        observed = residuals if self.missing is None else residuals[~self.missing]
+        return float(np.vdot(observed, observed))
+
+    @property
+    def _observations(self) -> float:
+        """How many observed targets there are, in effect."""
+        hidden = 0 if self.missing is None else int(self.missing.sum())
+        return self.regression.tempering * (self.targets.size - hidden)
+
+    def _new_noise(self, misfit: float, dof: float, rule: Rule) -> float:
         """With "em" this is the paper's (|y - Phi mu|^2 + Tr[Sigma Phi' Phi]) / (T N)."""
-        noise, tempering = self.hyper.noise, self.regression.tempering
-        count = tempering * (
-            self.targets.size - (0 if self.missing is None else self.missing.sum())
-        )
+        noise, count = self.hyper.noise, self._observations
+        misfit *= self.regression.tempering
         # Tempering can leave fewer effective rows than links; the plain update then recovers.
         if rule == "em" or dof >= count:
-            new = (tempering * misfit + noise * dof) / count
+            new = (misfit + noise * dof) / count
         else:
-            new = min(
-                tempering * misfit / (count - dof), 10 * max(noise, tempering * misfit / count)
-            )
-        new = max(new, self.least_noise)
-        influence = max(1 - dof / count, 0)
-        return new, updates.relative_change(np.array(noise), np.array(new), np.array(influence))
+            new = min(misfit / (count - dof), 10 * max(noise, misfit / count))
+        return max(new, self.least_noise)
 
     def _with_targets(self, targets: Floats) -> "GaussianState":
         moments = self.moments

@@ -15,9 +15,8 @@ from snmabayes.data.regression import Hyperparameters, Regression
 
 Rule = Literal["mackay", "em", "fixed"]
 
-# Bounds on a group's prior variance times its information. At the lower one it is switched
-# off but can still come back; past the upper one the precision loses its prior to rounding.
-LEAST_SIGNAL, MOST_SIGNAL = 1e-8, 1e10
+# At this prior variance times its information a group is switched off, but can come back.
+LEAST_SIGNAL = 1e-8
 # The persistence is Normal(0, this many times the own variance).
 PERSISTENCE_WIDTH = 25.0
 
@@ -54,7 +53,7 @@ def update_prior(
     statistics: Statistics,
     rule: Rule,
     information: Floats,
-    most_signal: float = MOST_SIGNAL,
+    most_signal: float = np.inf,
 ) -> tuple[Hyperparameters, float]:
     """New variances and persistence, and how far they were from a fixed point.
 
@@ -86,7 +85,7 @@ def update_prior(
     ), change
 
 
-def relative_change(old: Floats, new: Floats, influence: Floats) -> float:
+def relative_change(old: Floats | float, new: Floats | float, influence: Floats | float) -> float:
     """The largest change in log variance. One on its way to zero counts by its influence."""
     change = np.log(new / old)
     return float(np.max(np.where(change > 0, change, -change * influence)))
@@ -113,5 +112,8 @@ def _persistence(
         return hyper.persistence
     identity = np.eye(regression.n_terms)
     curvature = len(regression.sites) * identity if rule == "em" else statistics.own_dof
+    if rule == "mackay" and regression.family == "bernoulli":
+        # The variational means only approach their optimum, so a full Newton step can cycle.
+        curvature = 0.8 * curvature + 0.2 * len(regression.sites) * identity
     gradient = statistics.own_shift - hyper.persistence / PERSISTENCE_WIDTH
     return hyper.persistence + np.linalg.solve(curvature + identity / PERSISTENCE_WIDTH, gradient)

@@ -45,7 +45,7 @@ class Design:
         self.term_scale = np.maximum(sizes, 1.0) if self.model.scale else np.ones_like(sizes)
         self._covariate_mean = column_means(panel.covariates)
         spread = np.sqrt(column_means((panel.covariates - self._covariate_mean) ** 2))
-        self._covariate_sd = np.where(spread > 1e-12 * np.abs(self._covariate_mean), spread, np.inf)
+        self._covariate_sd = np.where(spread > 0, spread, np.inf)
 
     def origins(self, horizon: int = 1) -> Ints:
         """The training rows that have all their lags, and a row `horizon` steps later.

@@ -97,7 +97,10 @@ def alike(rows: Floats | Bools) -> list[Ints]:
 
 def column_means(values: Floats) -> Floats:
     """Means down the first axis that skip NaN, and are 0 where there is nothing else."""
-    return np.nansum(values, axis=0) / np.maximum((~np.isnan(values)).sum(axis=0), 1)
+    count = np.maximum((~np.isnan(values)).sum(axis=0), 1)
+    rough = np.nansum(values, axis=0) / count
+    # The second pass makes the mean of a constant exact, so that centring leaves true zeros.
+    return rough + np.nansum(values - rough, axis=0) / count
 
 
 def _leading_directions(scores: Floats, rank: int) -> Floats:

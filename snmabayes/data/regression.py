@@ -69,6 +69,11 @@ class Regression:
         of_sites = np.repeat(np.arange(len(self.sites)), self.n_terms)
         return np.concatenate([of_sites, len(self.sites) + self.shared_groups])
 
+    @property
+    def squares(self) -> Floats:
+        """(column,) sums of squares."""
+        return np.einsum("rc,rc->c", self.inputs, self.inputs)
+
     def column_variance(self, hyper: Hyperparameters) -> Floats:
         """(column,) prior variances, before any own link's extra."""
         return np.concatenate([hyper.gamma, hyper.shared])[self.groups]

@@ -28,10 +28,8 @@ class Transform:
         values = cls(root, nonnegative, 1.0, offset).forward(values)
         if model.center:
             offset = column_means(values)
-        scale = float(np.sqrt(np.nanmean((values - offset) ** 2))) if model.scale else 1.0
-        # Rounding error about a constant is not a spread.
-        if scale <= 1e-12 * np.abs(offset).max():
-            scale = float(np.abs(offset).max()) or 1.0
+        spread = float(np.sqrt(np.nanmean((values - offset) ** 2))) if model.scale else 1.0
+        scale = spread or float(np.abs(offset).max()) or 1.0
         return cls(root, nonnegative, scale, offset / scale)
 
     def forward(self, values: Floats) -> Floats:

@@ -5,7 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from snmabayes.analytic import estimation
+from snmabayes.analytic.covariance import weighted_gram
 from snmabayes.analytic.cross_validation import choose_tempering
+from snmabayes.analytic.linalg import inverse
 from snmabayes.analytic.updates import Rule
 from snmabayes.arrays import Floats, Ints
 from snmabayes.data.design import Design
@@ -15,6 +17,9 @@ from snmabayes.selection.path import Scores, weakest_first
 
 # The search's tempering is cross-validated on this many of the most variable sites.
 PILOT_SITES = 64
+# A site stands in for weaker ones if their removal would multiply its precision by this.
+STAND_IN_RATIO = 4.0
+CHUNK_SITES = 200
 
 
 @dataclass(frozen=True)
@@ -79,22 +84,39 @@ class AnalyticRanker:
         self._state, self._steps = state, schedule.steps
         score = state.hyper.gamma if self._weights is None else np.maximum(statistics.cost, 0)
         if batch and self._weights is not None:
-            # Either of two twins is cheap to lose, but not both. The signal that a site
-            # carries stays high for twins, so it keeps them out of one batch.
-            signal = (statistics.energy * state.squares)[state.regression.site_columns].sum(axis=1)
-            score = np.sqrt(score * signal)
+            score = _defer_stand_ins(state, score, 2 * schedule.batch_size(len(score)))
         return Scores(score, state.hyper.gamma, converged or not schedule.converge)
 
     def keep(self, positions: Ints) -> None:
         self._state = self._state.keep(positions)
 
 
+def _defer_stand_ins(state: estimation.State, cost: Floats, pool_size: int) -> Floats:
+    """Raise the cost of each weak site that is only cheap because a weaker one covers for it.
+
+    Either of two twins costs nothing to lose, but they must not go in the same batch.
+    """
+    regression, curvature = state.regression, state.curvature.mean(axis=1)
+    pool = weakest_first(cost, np.arange(len(cost)))[:pool_size]
+    prior, cost, ceiling = regression.column_variance(state.hyper), cost.copy(), cost[pool].max()
+    # Twins have similar costs, so they are neighbours in the pool and share a chunk.
+    for chunk in np.array_split(pool, -(-len(pool) // CHUNK_SITES)):
+        columns = regression.site_columns[chunk[::-1], 0]
+        precision = weighted_gram(regression.inputs[:, columns], curvature)
+        precision += np.diag(1 / prior[columns])
+        # A site's precision with the weaker ones gone, over its precision with them there.
+        alone = np.linalg.cholesky(precision).diagonal() ** 2
+        variance = inverse(precision).diagonal()
+        cost[chunk[::-1][alone * variance > STAND_IN_RATIO]] += ceiling
+    return cost
+
+
 def search_regression(design: Design, candidates: Ints, tie_rank: Ints) -> Regression:
-    """The regression on all candidate sites, with an "auto" tempering settled.
+    """The regression on all candidate sites in the order of ties, with an "auto" tempering settled.
 
     The Bernoulli search is not tempered: its variational bound already shrinks the links.
     """
-    tempering = None
+    candidates, tempering = candidates[np.argsort(tie_rank[candidates])], None
     if design.model.tempering == "auto" and design.model.family == "gaussian":
         values = design.values[:, candidates]
         spread = column_means((values - column_means(values)) ** 2)
