@@ -47,5 +47,7 @@ def _cell(value: object) -> str:
         return (
             "" if value != value else f"{value:,.0f}" if 1e3 <= abs(value) < 1e9 else f"{value:.3g}"
         )
+    if isinstance(value, pd.Timestamp) and value == value.normalize():
+        return str(value.date())
     # A control character in a site's name must not drive the terminal.
     return "".join(letter if letter.isprintable() else " " for letter in str(value))

@@ -12,14 +12,13 @@ import numpy as np
 import xarray as xr
 
 from snmabayes.arrays import Floats
+from snmabayes.data import hdf5
 from snmabayes.data.writing import PathLike, atomic
 from snmabayes.errors import InputError
 
 # Raise it only with a migration from every earlier format, and a fixture of the new one.
 FORMAT_VERSION = 1
 LARGEST_UNPACKED = 8_000_000_000
-
-_HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 
 
 def write_archive(
@@ -71,8 +70,8 @@ def archive_kind(path: PathLike) -> str:
 def _content(path: PathLike) -> bytes:
     try:
         with Path(path).open("rb") as file:
-            signature = file.read(len(_HDF5_SIGNATURE))
-            if signature != _HDF5_SIGNATURE:
+            signature = file.read(len(hdf5.SIGNATURE))
+            if signature != hdf5.SIGNATURE:
                 raise _foreign(path)
             return signature + file.read()
     except OSError as error:
@@ -80,12 +79,8 @@ def _content(path: PathLike) -> bytes:
 
 
 def _attributes(path: PathLike, content: bytes) -> dict[str, Any]:
-    """Read through h5py, since h5netcdf prints a traceback when it fails at the root."""
-    import h5py
-
     try:
-        with h5py.File(io.BytesIO(content)) as file:
-            attrs = {k: v.decode() if isinstance(v, bytes) else v for k, v in file.attrs.items()}
+        attrs = hdf5.root_attributes(content)
         found = int(np.ravel(attrs["format_version"])[0]) if "snmabayes_kind" in attrs else None
     except Exception as error:
         raise _damaged(path, error) from error

@@ -48,11 +48,7 @@ class Design:
         self._covariate_sd = np.where(spread > 0, spread, np.inf)
 
     def origins(self, horizon: int = 1) -> Ints:
-        """The training rows that have all their lags, and a row `horizon` steps later.
-
-        Episodes come in an order set by their times and contents, so that the folds of a
-        cross-validation do not depend on the order in which they were given.
-        """
+        """The training rows that have all their lags, and a row `horizon` steps later."""
         timeline = self.panel.timeline
         usable = timeline.neighbour(horizon) >= 0
         for lag in {term.lag for term in self.terms}:
@@ -63,12 +59,18 @@ class Design:
                 f"step(s) apart, and at least {LEAST_TRANSITIONS} are needed; a pair cannot "
                 "span a gap or an episode's edge, and each lag takes a row"
             )
+        return self._row_order[usable[self._row_order]]
+
+    @cached_property
+    def _row_order(self) -> Ints:
+        """Episodes by their times and contents, so that the order given decides no fold."""
+        timeline = self.panel.timeline
         episode = timeline.episode
         start = np.nan_to_num(timeline.time)[np.searchsorted(episode, episode)]
-        totals = np.nansum(np.sin(self.values), axis=1) * np.sqrt(2 + timeline.position)
-        content = np.bincount(episode, totals).round(9)[episode]
-        order = np.lexsort((episode, content, start))
-        return order[usable[order]]
+        # Uneven weights tell apart episodes that hold the same rows in another order.
+        totals = np.nansum(self.values, axis=1) * np.sqrt(2 + timeline.position)
+        content = np.bincount(episode, totals).astype(np.float32)[episode]
+        return np.lexsort((episode, content, start))
 
     def targets(self, horizon: int = 1) -> Floats:
         """(origin, site) the values that each training origin forecasts, on the model's scale."""

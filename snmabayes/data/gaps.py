@@ -24,6 +24,18 @@ class Gap:
     columns: Ints
     root: Floats
 
+    def effect(self, coefficients: Floats) -> Floats:
+        """(any, target) what each of the standard normals adds to `inputs @ coefficients`."""
+        return self.root.T @ coefficients[self.columns]
+
+
+def gap_variance(gaps: list[Gap], coefficients: Floats, n_rows: int) -> Floats:
+    """(row, target) variance of `inputs @ coefficients` that comes from the missing inputs."""
+    variance = np.zeros((n_rows, coefficients.shape[1]))
+    for gap in gaps:
+        variance[gap.rows] = np.square(gap.effect(coefficients)).sum(axis=0)
+    return variance
+
 
 @dataclass(frozen=True, eq=False)
 class InputModel:
@@ -72,7 +84,7 @@ class InputModel:
         gaps = []
         for rows, missing, precision in self._conditionals(inputs):
             common = np.linalg.solve(np.linalg.cholesky(precision), self.loadings[missing].T).T
-            root = np.hstack([common, np.diag(np.sqrt(self.uniqueness[missing]))])
+            root = np.linalg.cholesky(common @ common.T + np.diag(self.uniqueness[missing]))
             gaps.append(Gap(rows, missing, self.sd[missing, None] * root))
         return gaps
 

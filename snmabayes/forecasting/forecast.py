@@ -85,6 +85,14 @@ class Forecast:
         array = self._label(sums, "total", ("region", names), draw=np.arange(count))
         return array.isel(region=0, drop=True) if regions is None else array
 
+    def latest(self) -> "Forecast":
+        """The forecast from the last origin alone, or from the last of each episode."""
+        rows = np.array([len(self.origins) - 1])
+        if self.origins.nlevels == 2:
+            rows = np.flatnonzero(~self.origins.get_level_values(0).duplicated(keep="last"))
+        parts = {horizon: part.take(rows) for horizon, part in self._horizons.items()}
+        return Forecast(self.origins[rows], self.sites, parts, self._clock)
+
     def to_frame(self, levels: Sequence[float] = (0.05, 0.25, 0.5, 0.75, 0.95)) -> pd.DataFrame:
         """A tidy table: origin, horizon, the time forecast, site, mean, and a column per level."""
         table = self._keys()

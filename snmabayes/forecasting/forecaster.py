@@ -10,6 +10,7 @@ from snmabayes.analytic.logistic import moderated_sigmoid
 from snmabayes.analytic.posterior import Posterior
 from snmabayes.arrays import Floats
 from snmabayes.data.design import Basis, Design
+from snmabayes.data.gaps import Gap, gap_variance
 from snmabayes.errors import ConvergenceWarning, warn
 from snmabayes.forecasting.calibration import Calibration
 from snmabayes.forecasting.dependence import factors_of_errors, factors_of_events
@@ -59,7 +60,7 @@ class Forecaster:
         """The forecast from each row of `Design.readings`."""
         basis, posterior, design = self.basis, self.posterior, self.basis.design
         inputs, gaps = basis.inputs(readings), basis.gaps(readings)
-        location, variance = inputs @ posterior.mean, posterior.variance(inputs)
+        location, variance = inputs @ posterior.mean, _link_variance(posterior, inputs, gaps)
         if design.model.family == "bernoulli":
             return BernoulliPredictive(location, variance, gaps, posterior.mean, self.factors)
         noise, calibration = posterior.hyper.noise, self.calibration
@@ -67,7 +68,8 @@ class Forecaster:
             variance = variance + noise
         else:
             location = _floored(design, location)
-            variance = calibration.variance(np.abs(location), variance / noise)
+            level = np.sqrt(location**2 + gap_variance(gaps, posterior.mean, len(inputs)))
+            variance = calibration.variance(level, variance / noise)
         return GaussianPredictive(
             location=location + design.transform.offset,
             variance=variance,
@@ -77,6 +79,17 @@ class Forecaster:
             transform=design.transform,
             shape=None if calibration is None else calibration.shape,
         )
+
+
+def _link_variance(posterior: Posterior, inputs: Floats, gaps: list[Gap]) -> Floats:
+    """(row, target) x' Sigma x, averaged over what the missing inputs may have been."""
+    identity = np.eye(inputs.shape[1])
+    parts = [inputs, *(gap.effect(identity) for gap in gaps)]
+    ends = np.cumsum([len(part) for part in parts[:-1]], dtype=int)
+    variance, *extras = np.split(posterior.variance(np.vstack(parts)), ends)
+    for gap, extra in zip(gaps, extras, strict=True):
+        variance[gap.rows] += extra.sum(axis=0)
+    return variance
 
 
 def _floored(design: Design, location: Floats) -> Floats:

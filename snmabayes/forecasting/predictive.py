@@ -6,15 +6,16 @@ fixed scores, and joint draws take correlated ones.
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 from scipy import special
 
 from snmabayes.analytic.logistic import moderated_sigmoid
-from snmabayes.arrays import Floats
-from snmabayes.data.gaps import Gap
+from snmabayes.arrays import Floats, Ints
+from snmabayes.data.gaps import Gap, gap_variance
 from snmabayes.data.transform import Transform
 from snmabayes.forecasting.calibration import SCORES
 
@@ -27,7 +28,7 @@ class Predictive(ABC):
 
     Attributes:
         location: The linear predictor's mean.
-        variance: Its variance with every input known; with the noise, if Gaussian.
+        variance: Its variance had every input been known; with the noise, if Gaussian.
         gaps: The doubt about missing inputs.
         coefficients: (column, site), which carry that doubt to the forecast.
         factors: (factor, site) F, where F'F is the correlation between sites' errors.
@@ -57,10 +58,14 @@ class Predictive(ABC):
 
     @cached_property
     def gap_variance(self) -> Floats:
-        variance = np.zeros_like(self.location)
-        for gap in self.gaps:
-            variance[gap.rows] = np.square(self._effect(gap)).sum(axis=0)
-        return variance
+        return gap_variance(self.gaps, self.coefficients, len(self.location))
+
+    def take(self, origins: Ints) -> Self:
+        """The forecasts from these origins alone."""
+        gaps = [replace(gap, rows=np.flatnonzero(np.isin(origins, gap.rows))) for gap in self.gaps]
+        return replace(
+            self, location=self.location[origins], variance=self.variance[origins], gaps=gaps
+        )
 
     def draws(self, count: int, rng: np.random.Generator) -> Iterator[Floats]:
         """For each origin in turn, (draw, site) joint draws."""
@@ -70,14 +75,11 @@ class Predictive(ABC):
             score = rng.standard_normal((count, len(self.factors))) @ self.factors
             score += unique * rng.standard_normal(score.shape)
             if origin in gap_at:
-                effect = self._effect(gap_at[origin])
+                effect = gap_at[origin].effect(self.coefficients)
                 error = np.sqrt(variance) * score
                 error += rng.standard_normal((count, len(effect))) @ effect
                 score = error / np.sqrt(variance + self.gap_variance[origin])
             yield self.value(score, origin)
-
-    def _effect(self, gap: Gap) -> Floats:
-        return gap.root.T @ self.coefficients[gap.columns]
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from snmabayes.analytic.posterior import Posterior
@@ -14,6 +15,7 @@ from snmabayes.data.panel import Panel
 from snmabayes.data.regression import Hyperparameters
 from snmabayes.data.timeline import Clock, Timeline
 from snmabayes.data.writing import PathLike
+from snmabayes.errors import InputError, listing
 from snmabayes.forecasting.calibration import Calibration
 from snmabayes.forecasting.forecaster import Forecaster
 from snmabayes.model import Model
@@ -59,6 +61,7 @@ def save_fit(fit: Fit, path: PathLike) -> None:
         if part is not None
         for field, dimensions in _LAYOUT[name].items()
     }
+    arrays["input_squares"] = xr.Variable("column", posterior.regression.squares)
     header = {
         "model": fit.design.model.to_dict(),
         "sites": encode_index(panel.sites),
@@ -97,6 +100,12 @@ def load_fit(path: PathLike, *, functions: Functions | None = None) -> Fit:
         converged=header["converged"],
         **fields("posterior"),
     )
+    if any(map(callable, design.model.terms)) and not np.allclose(
+        posterior.regression.squares, arrays["input_squares"], rtol=1e-6, atol=0
+    ):
+        raise InputError(
+            f"one of {listing(functions or ())} is not the function that {path} was fitted with"
+        )
     calibration = Calibration(**fields("calibration")) if design.model.calibration else None
     return Fit(
         design=design,

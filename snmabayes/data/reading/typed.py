@@ -9,6 +9,7 @@ import pandas as pd
 import pyarrow as pa
 from pandas.api.types import infer_dtype
 
+from snmabayes.data.hdf5 import root_attributes
 from snmabayes.data.reading.limits import check_limit
 from snmabayes.data.reading.options import Reading
 from snmabayes.data.reading.table import TEXT, Grid, Table, join_columns
@@ -70,7 +71,8 @@ def read_netcdf(data: bytes, reading: Reading, *, of_sites: bool) -> Table:
 
     engine = "scipy" if data.startswith(b"CDF") else "h5netcdf"
     if engine == "h5netcdf":
-        _check_root(data)
+        with refusing_damage("netCDF file"):
+            root_attributes(data)
     with (
         refusing_damage("netCDF file"),
         xr.open_dataset(io.BytesIO(data), engine=engine, decode_timedelta=False) as dataset,
@@ -81,14 +83,6 @@ def read_netcdf(data: bytes, reading: Reading, *, of_sites: bool) -> Table:
         if len(dataset.sizes) != 1:
             raise InputError(f"a table of sites has one dimension, not {listing(dataset.sizes)}.")
         return from_frame(dataset.to_dataframe())
-
-
-def _check_root(data: bytes) -> None:
-    """h5netcdf prints a traceback while cleaning up if it fails at the root's attributes."""
-    import h5py
-
-    with refusing_damage("netCDF file"), h5py.File(io.BytesIO(data)) as file:
-        dict(file.attrs)
 
 
 def _pick(wanted: str, names: list[Any], option: str, kind: str) -> Any:
