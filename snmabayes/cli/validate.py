@@ -1,0 +1,63 @@
+"""The `validate` command."""
+
+from pathlib import Path
+from typing import Annotated, Literal
+
+import typer
+
+from snmabayes.cli.common import FitFile, Seed
+from snmabayes.data.writing import protect_inputs
+from snmabayes.errors import InputError
+
+
+def validate(
+    fit: FitFile,
+    out: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Save the result, for `report`.")
+    ] = None,
+    against: Annotated[
+        Literal["conditional", "full", "both"],
+        typer.Option(help="Hold gamma and noise at their estimates, sample them too, or both."),
+    ] = "both",
+    method: Annotated[
+        Literal["mcmc", "importance"],
+        typer.Option(help="'importance' is a quick check, with --against conditional."),
+    ] = "mcmc",
+    step: Annotated[
+        list[int] | None,
+        typer.Option(metavar="N", help="Check the path where N sites remain. Can be repeated."),
+    ] = None,
+    site: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME", help="A target of the conditional check. Can be repeated."),
+    ] = None,
+    draws: Annotated[int | None, typer.Option(help="Draws for each of four chains.")] = None,
+    minutes: Annotated[float, typer.Option(help="The time allowed.")] = 10.0,
+    seed: Seed = 0,
+) -> None:
+    """Check a fit against MCMC. Exits 1 if the verdict is poor or inconclusive."""
+    from snmabayes.selection.storage import load_fit
+
+    if out is not None:
+        protect_inputs([out], [fit])
+        if out.is_dir():
+            raise InputError(f"--out names the folder {out}; give a file, such as validation.nc")
+    loaded = load_fit(fit)
+
+    from snmabayes.validation.validate import validate as check_fit
+
+    check = check_fit(
+        loaded,
+        against=against,
+        method=method,
+        steps=step or None,
+        sites=site or None,
+        draws=draws,
+        minutes=minutes,
+        seed=seed,
+    )
+    typer.echo(repr(check))
+    if out is not None:
+        check.save(out)
+    if check.verdict in ("poor", "inconclusive"):
+        raise typer.Exit(1)

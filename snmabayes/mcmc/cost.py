@@ -1,0 +1,63 @@
+"""About how many seconds sampling takes on one ordinary core.
+
+The estimate counts operations and never reads a clock, so that what gets checked does not
+depend on the machine or its load.
+"""
+
+import math
+
+import numpy as np
+
+from snmabayes.data.gaps import alike
+from snmabayes.data.regression import Regression
+from snmabayes.mcmc.draws import CHAINS
+from snmabayes.mcmc.nuts import Effort
+
+# The most numbers that one array of draws may hold: 400 MB.
+MOST_NUMBERS = 50_000_000
+# Networks are drawn for about this many of a collapsed model's draws, and no fewer than that.
+NETWORKS, LEAST_NETWORKS = 1200, 200
+
+
+def conditional_seconds(regression: Regression, n_targets: int, effort: Effort) -> float:
+    """Sampling the coefficients of this many targets, and their diagnostics."""
+    rows, columns = regression.inputs.shape
+    per_cell = 6e-9 if regression.family == "gaussian" else 4e-8
+    gradient = 7e-5 + n_targets * (rows * (per_cell + 2e-10 * columns) + 2e-9 * columns**2)
+    diagnostics = 2e-6 * CHAINS * effort.draws * columns * n_targets
+    return _iterations(effort) * 10 * gradient + diagnostics
+
+
+def full_seconds(regression: Regression, effort: Effort) -> float:
+    """Sampling with gamma and noise under their hyperprior."""
+    rows, columns = regression.inputs.shape
+    targets = regression.n_targets
+    if regression.family == "bernoulli":
+        return 2.5 * conditional_seconds(regression, targets, effort)
+    algebra = 1e-7 * columns**2 + 4e-10 * columns**3
+    patterns = len(alike(np.isnan(regression.targets).T))
+    network = patterns * (2e-4 + algebra) + targets * columns * (1e-7 + 2e-10 * rows)
+    networks = CHAINS * effort.draws / thinning(regression, effort)
+    return _iterations(effort) * 8 * (2.5e-4 + patterns * algebra) + networks * network
+
+
+def thinning(regression: Regression, effort: Effort) -> int:
+    """Of a collapsed model's draws, every how many get a network."""
+    affordable = MOST_NUMBERS // (regression.inputs.shape[1] * regression.n_targets)
+    return math.ceil(CHAINS * effort.draws / np.clip(affordable, LEAST_NETWORKS, NETWORKS))
+
+
+def fits_in_memory(regression: Regression, effort: Effort) -> bool:
+    """Whether the full posterior's draws do."""
+    kept = LEAST_NETWORKS if regression.family == "gaussian" else CHAINS * effort.draws
+    return kept * regression.inputs.shape[1] * regression.n_targets <= MOST_NUMBERS
+
+
+def in_words(seconds: float) -> str:
+    if seconds < 90:
+        return f"{seconds:.0f} seconds"
+    return f"{seconds / 60:.0f} minutes" if seconds < 5400 else f"{seconds / 3600:,.0f} hours"
+
+
+def _iterations(effort: Effort) -> int:
+    return CHAINS * (effort.tune + effort.draws)

@@ -1,0 +1,67 @@
+"""A PyMC model's log density, compiled once for problems of every size."""
+
+import warnings
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor
+import pytensor.tensor as pt
+from pymc.pytensorf import rewrite_pregrad
+from pytensor.graph import graph_replace
+
+from snmabayes.arrays import Floats
+from snmabayes.mcmc.models import collapsed_model, full_model, hyperpriors
+
+# From log gamma, log noise if Gaussian, and the standardised coefficients if not collapsed,
+# to the log density followed by its gradient in each.
+Density = Callable[..., tuple[Floats, ...]]
+
+_compiled: dict[tuple[str, ...], Density] = {}
+
+
+def _reusable_model(data: Mapping[str, Floats]) -> pm.Model:
+    """The model without labels, and with its data in `pm.Data` of no fixed shape."""
+    with pm.Model() as model:
+        held = {name: pm.Data(name, array) for name, array in data.items()}
+        gamma, noise = hyperpriors(held)
+        if "gram" in data:
+            pm.Potential("evidence", collapsed_model(held, gamma, noise))
+        else:
+            full_model(held, gamma, noise)
+    return model
+
+
+def density(data: Mapping[str, Floats]) -> Density:
+    """The density of the model on this data, in PyMC's unconstrained variables.
+
+    Compiling takes longer than most sampling. The data are arguments of the compiled
+    function, so it serves every step of a path, and every later fit of the same kind.
+    """
+    names = tuple(sorted(data))
+    if names not in _compiled:
+        _compiled[names] = _compile(_reusable_model(data), names)
+    arrays = [np.array(data[name], dtype=_dtype(data[name]), order="C") for name in names]
+    return partial(_compiled[names], *arrays)
+
+
+def _compile(model: pm.Model, names: tuple[str, ...]) -> Density:
+    held = [model[name] for name in names]
+    arguments = [pt.tensor(dtype=_dtype(array), shape=array.type.shape) for array in held]
+    given = {old: new.astype(old.dtype) for old, new in zip(held, arguments, strict=True)}
+    logp = rewrite_pregrad(graph_replace(model.logp(), given, strict=False))
+    outputs = [logp, *pt.grad(logp, model.value_vars)]
+    with warnings.catch_warnings():
+        # That is about PyTensor's C backend. Numba brings a BLAS of its own.
+        warnings.filterwarnings("ignore", "PyTensor could not link to a BLAS")
+        function = pytensor.function(
+            [*arguments, *model.value_vars], outputs, mode="NUMBA", on_unused_input="ignore"
+        )
+    # The bare function skips PyTensor's checks, which cost more than a small gradient.
+    return function.vm.jit_fn
+
+
+def _dtype(array: Any) -> str:
+    return "int64" if np.dtype(array.dtype).kind == "i" else "float64"

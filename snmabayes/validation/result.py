@@ -1,0 +1,114 @@
+"""What `validate` returns. It can be loaded and shown without PyMC."""
+
+import hashlib
+import json
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from html import escape
+from os import PathLike
+from textwrap import fill
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from snmabayes.selection.fit import Fit
+
+# From best to worst. A fault that sound chains have shown outranks doubt about other chains.
+VERDICTS = ("exact", "good", "caution", "inconclusive", "poor")
+
+COLUMNS = (
+    *("step", "question", "verdict"),
+    *("mean_error", "sd_ratio", "worst_sd_ratio", "overlap", "wasserstein", "k_hat", "mc_error"),
+    *("forecast_shift", "width_ratio", "outside"),
+    *("removed", "p_weakest", "p_sentinel"),
+    *("r_hat", "ess_bulk", "ess_tail", "divergences", "bfmi"),
+    "advice",
+)
+_HEADLINES = {
+    "exact": "At the fitted gamma and noise, the analytic posterior is exact.",
+    "good": "The analytic answer can be trusted.",
+    "caution": "The analytic answer is usable, with reservations.",
+    "inconclusive": "The reference is not sound enough to judge the analytic answer.",
+    "poor": "The analytic answer should not be trusted as it stands.",
+}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Validation:
+    """How far a fit can be trusted. Sites are named by their labels as text.
+
+    Attributes:
+        table: One row per step and question, with its verdict and advice. A step is the
+            number of sites in the model. Columns of another question are empty.
+        links: One row per step and checked coefficient of the conditional question: its
+            analytic mean and sd, and the reference's.
+        hyperparameters: One row per step and gamma or noise of the full question: the
+            point estimate, and the posterior's median and 95 % interval.
+        inclusion: By step and site, the probability of being among the k strongest.
+        digest: Identifies the data, model and path that were checked; see `belongs_to`.
+        settings: The options of `validate` that reproduce this, as JSON values.
+        notes: What was left unchecked, and why.
+    """
+
+    table: pd.DataFrame
+    links: pd.DataFrame
+    hyperparameters: pd.DataFrame
+    inclusion: pd.DataFrame
+    sentinels: tuple[str, ...]
+    digest: str
+    settings: Mapping[str, Any]
+    notes: tuple[str, ...]
+
+    @property
+    def verdict(self) -> str:
+        """The worst row's: "exact", "good", "caution", "inconclusive" or "poor"."""
+        return worst(self.table["verdict"])
+
+    @property
+    def headline(self) -> str:
+        """The verdict as a plain sentence."""
+        return _HEADLINES[self.verdict]
+
+    def belongs_to(self, fit: Fit) -> bool:
+        """Whether this is a check of that fit: the same data, model, path and k."""
+        return self.digest == fit_digest(fit)
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write one netCDF file that `load_validation` reads back."""
+        from snmabayes.validation.storage import save_validation
+
+        save_validation(self, path)
+
+    def __repr__(self) -> str:
+        rows = [
+            fill(
+                f"{row.step:>4}  {row.question:<12} {row.verdict:<13} {row.advice}",
+                100,
+                subsequent_indent=" " * 33,
+            )
+            for row in self.table.itertuples()
+        ]
+        notes = [fill(f"note: {note}", 100, subsequent_indent=" " * 6) for note in self.notes]
+        heading = f"step  {'question':<12} {'verdict':<13} advice"
+        return "\n".join([f"{self.verdict}: {self.headline}", heading, *rows, *notes])
+
+    def _repr_html_(self) -> str:
+        with pd.option_context("display.max_colwidth", None):
+            table = self.table[["step", "question", "verdict", "advice"]].to_html(index=False)
+        notes = "".join(f"<p>Note: {escape(note)}</p>" for note in self.notes)
+        return f"<p><b>{self.verdict}</b>: {self.headline}</p>{table}{notes}"
+
+
+def worst(verdicts: Iterable[str]) -> str:
+    return max(verdicts, key=VERDICTS.index)
+
+
+def fit_digest(fit: Fit) -> str:
+    """A hash of what a fit was given and what it chose, which rounding error cannot change."""
+    panel = fit.design.panel
+    declared = [fit.model.to_dict(), list(map(str, fit.sites)), fit.path.order.tolist(), fit.k]
+    digest = hashlib.sha256(json.dumps(declared, sort_keys=True).encode())
+    values = np.hstack([panel.values, panel.covariates]).astype("<f8")
+    digest.update(np.where(np.isnan(values), np.inf, values).tobytes())
+    return digest.hexdigest()

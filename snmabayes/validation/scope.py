@@ -1,0 +1,147 @@
+"""Which steps and targets are checked, within the time allowed."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from snmabayes.arrays import Ints
+from snmabayes.data.gaps import column_means
+from snmabayes.errors import InputError, check_count, listing
+from snmabayes.mcmc import cost
+from snmabayes.mcmc.draws import CHAINS
+from snmabayes.mcmc.nuts import Effort
+from snmabayes.selection.fit import Fit
+from snmabayes.validation.importance import K_HAT_DRAWS, PROPOSALS_PER_DRAW
+from snmabayes.validation.step import Step
+
+# The most coefficients that the conditional question compares: at k, and at other steps.
+MOST_COEFFICIENTS = {True: 2000, False: 400}
+# Of the time allowed, the most that goes to one conditional question, and to the earliest step.
+CONDITIONAL_SHARE, EARLIEST_SHARE = 0.1, 0.05
+
+
+@dataclass(frozen=True, eq=False)
+class Scope:
+    """The options of `validate` that decide its cost.
+
+    Attributes:
+        chosen: The targets that the user named, if any.
+    """
+
+    against: str
+    method: str
+    effort: Effort
+    chosen: Ints | None
+
+    def targets(self, step: Step) -> Ints:
+        """The targets of the conditional question: all, or as many as are affordable.
+
+        A subset spans the range of the targets' means, and holds the first sentinel.
+        """
+        regression = step.regression
+        if self.chosen is not None:
+            return self.chosen
+        most = MOST_COEFFICIENTS[step.final] // regression.inputs.shape[1]
+        count = max(min(most, regression.n_targets), 1)
+        allowed = CONDITIONAL_SHARE * self.effort.seconds
+        while count > 1 and self._conditional_seconds(step, count) > allowed:
+            count -= 1
+        if count == regression.n_targets:
+            return np.arange(count)
+        by_level = np.argsort(column_means(regression.targets), kind="stable")
+        others = by_level[by_level != regression.sites[0]]
+        spaced = others[np.linspace(0, len(others) - 1, count - 1).round().astype(int)]
+        return np.sort(np.append(spaced, regression.sites[0]))
+
+    def seconds(self, step: Step) -> float:
+        """The estimated time of all questions at one step."""
+        seconds = 0.0
+        if self.against != "full":
+            seconds += self._conditional_seconds(step, len(self.targets(step)))
+        if self.against != "conditional":
+            seconds += cost.full_seconds(step.regression, self.effort)
+        return seconds
+
+    def refuse_excess(self, steps: list[Step]) -> None:
+        """Refuse, before any sampling, what would outlast the time allowed or the memory."""
+        seconds, full = sum(map(self.seconds, steps)), self.against != "conditional"
+        mend = (
+            "against='conditional' checks a subset of the targets, exactly"
+            if full
+            else "method='importance' needs no MCMC"
+            if self.method == "mcmc"
+            else "name fewer sites"
+        )
+        if full and not all(cost.fits_in_memory(s.regression, self.effort) for s in steps):
+            raise InputError(
+                f"the full posterior is too large to hold in memory, and would take about "
+                f"{cost.in_words(seconds)} to sample; {mend}"
+            )
+        if seconds > self.effort.seconds:
+            raise InputError(
+                f"this check would take about {cost.in_words(seconds)}, and "
+                f"{cost.in_words(self.effort.seconds)} are allowed; raise minutes, or ask for "
+                f"less: {mend}"
+            )
+
+    def default_steps(self, fit: Fit) -> tuple[list[Step], list[str]]:
+        """An early step, the last removal and k, as far as time allows; and a note if not."""
+        steps, top = [Step(fit, fit.k)], _candidates(fit)
+        if top == fit.k:
+            return steps, []
+        # Half of the time is kept for second tries, and for a slower machine.
+        last_removal = Step(fit, fit.k + 1)
+        seconds = self.seconds(steps[0]) + self.seconds(last_removal)
+        if seconds > self.effort.seconds / 2:
+            return steps, [
+                f"no removal was checked: with step {fit.k + 1} the check would take about "
+                f"{cost.in_words(seconds)}; raise minutes to include it"
+            ]
+        steps.insert(0, last_removal)
+        size = min(top, 4 * fit.k + 20)
+        while size > fit.k + 1:
+            if self.seconds(early := Step(fit, size)) <= EARLIEST_SHARE * self.effort.seconds:
+                return [early, *steps], []
+            size = fit.k + (size - fit.k) * 2 // 3
+        return steps, []
+
+    def _conditional_seconds(self, step: Step, n_targets: int) -> float:
+        rows, columns = step.regression.inputs.shape
+        proposals = K_HAT_DRAWS
+        if self.method == "importance":
+            proposals += PROPOSALS_PER_DRAW * CHAINS * self.effort.draws
+        seconds = n_targets * proposals * rows * (2e-8 + 1e-10 * columns)
+        if self.method == "mcmc":
+            seconds += cost.conditional_seconds(step.regression, n_targets, self.effort)
+        return seconds
+
+
+def given_steps(fit: Fit, steps: int | Iterable[int]) -> list[Step]:
+    """The steps that a user named, in the order of the path."""
+    name = f"a step, which counts the sites in the model and ends at k = {fit.k},"
+    sizes = {
+        check_count(name, size, least=fit.k, most=_candidates(fit))
+        for size in (steps if isinstance(steps, Iterable) else [steps])
+    }
+    if not sizes:
+        raise InputError("steps is empty; leave it out for the default")
+    return [Step(fit, size) for size in sorted(sizes, reverse=True)]
+
+
+def given_targets(fit: Fit, sites: Iterable[Any]) -> Ints:
+    """The positions of the sites that a user named, matched as text."""
+    many = isinstance(sites, Iterable) and not isinstance(sites, str)
+    names = [str(site) for site in (sites if many else [sites])]
+    if not names:
+        raise InputError("sites is empty; leave it out for the default")
+    known = fit.sites.map(str)
+    if unknown := [name for name in names if name not in known]:
+        raise InputError(f"sites names {listing(unknown)}, but there is no such site")
+    return np.flatnonzero(known.isin(names))
+
+
+def _candidates(fit: Fit) -> int:
+    """How many sites entered the search. Excluded ones come last, and have no gamma."""
+    return max(int(np.isfinite(fit.path.gamma).sum()), fit.k)

@@ -1,0 +1,52 @@
+"""Save and load a validation."""
+
+import pandas as pd
+
+from snmabayes.data.archive import read_archive, write_archive
+from snmabayes.data.writing import PathLike
+from snmabayes.validation.result import Validation
+
+_TABLES = ("table", "links", "hyperparameters", "inclusion")
+
+
+def save_validation(validation: Validation, path: PathLike) -> None:
+    """Numeric columns become arrays, and text goes into the header."""
+    arrays, tables = {}, {}
+    for name in _TABLES:
+        table = getattr(validation, name)
+        numbers = table.select_dtypes("number")
+        arrays |= {f"{name}_{column}": numbers[column].to_numpy() for column in numbers}
+        tables[name] = [[c, None if c in numbers else table[c].tolist()] for c in table]
+    header = {
+        "tables": tables,
+        "sentinels": validation.sentinels,
+        "digest": validation.digest,
+        "settings": dict(validation.settings),
+        "notes": validation.notes,
+    }
+    write_archive(path, "validation", header, arrays)
+
+
+def load_validation(path: PathLike) -> Validation:
+    """Read what `Validation.save` wrote.
+
+    Raises:
+        InputError: If the file is damaged, foreign, or from a newer release.
+    """
+    header, arrays = read_archive(path, "validation")
+    tables = {
+        name: pd.DataFrame(
+            {
+                column: arrays[f"{name}_{column}"] if text is None else pd.Series(text, dtype=str)
+                for column, text in header["tables"][name]
+            }
+        )
+        for name in _TABLES
+    }
+    return Validation(
+        **tables,
+        sentinels=tuple(header["sentinels"]),
+        digest=header["digest"],
+        settings=header["settings"],
+        notes=tuple(header["notes"]),
+    )
