@@ -18,7 +18,9 @@ from snmabayes.forecasting.forecast import Forecast
 from snmabayes.forecasting.forecaster import Forecaster
 from snmabayes.forecasting.recent import read_recent
 from snmabayes.model import Model
+from snmabayes.selection.constraints import Constraints
 from snmabayes.selection.path import Path
+from snmabayes.selection.plan import Plan, Search
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -33,7 +35,8 @@ class Fit:
 
     Attributes:
         weights: (site,) each target's weight in the removal criterion.
-        settings: The options of `select` that reproduce the path, as JSON values.
+        settings: The options of `select` that reproduce the path, and the reason for k,
+            as JSON values.
         notes: What was changed, skipped or found odd in the data.
     """
 
@@ -107,12 +110,45 @@ class Fit:
         values = np.hstack([panel.values, panel.covariates])
         return pd.DataFrame(values, panel.index, columns if panel.covariates.size else panel.sites)
 
+    @property
+    def constraints(self) -> Constraints | None:
+        """What the sentinels obey, with labels as text; None if there was nothing to obey."""
+        given = self.settings.get("constraints")
+        return Constraints(**given) if given else None
+
+    @property
+    def reason(self) -> str:
+        """Why there are k sentinels."""
+        return str(self.settings.get("reason", f"k = {self.k} was asked for."))
+
+    @property
+    def curve(self) -> pd.DataFrame | None:
+        """The held-out error by k, if k was "auto". `backtest` gives it for any other fit."""
+        curve = self.settings.get("curve")
+        return None if curve is None else pd.DataFrame(curve).set_index("k")
+
     def at(self, k: int) -> "Fit":
-        """The fit on the k best sites of the same path. There is no second search."""
-        k = check_count(f"k, for {len(self.sites)} sites,", k, most=len(self.sites))
-        if k == self.k:
+        """The fit on the k best sites of the same path. There is no second backward search.
+
+        Under constraints the swaps are made again, so that the new network obeys them too.
+
+        Raises:
+            InputError: If no network of k sites obeys the constraints.
+        """
+        plan = Plan(self.sites, self.settings)
+        if (k := plan.check_size(k)) == self.k:
             return self
-        return replace(self, forecaster=Forecaster.fit(self.design.basis(self.path.order[:k])))
+        path = self.path
+        if plan.constrained:
+            search = Search.on(self.design, plan, path.tempering)
+            path = search.leading(path, search.choose(path.order, k))
+        of_this_k = ("reason", "size_by_budget")
+        return replace(
+            self,
+            path=path,
+            forecaster=Forecaster.fit(self.design.basis(path.order[:k])),
+            settings={name: v for name, v in self.settings.items() if name not in of_this_k},
+        )
 
     def forecast(self, recent: PanelLike, *, horizons: int | Iterable[int] = 1) -> Forecast:
         """Forecast every site from each row of `recent`.
@@ -159,10 +195,11 @@ class Fit:
 
     def _headline(self) -> str:
         rows = len(self.forecaster.posterior.regression.inputs)
-        return (
+        headline = (
             f"{self.k} sentinels of {len(self.sites)} sites, from {rows} transitions "
             f"({self.design.model.family} family{'' if self.converged else ', NOT CONVERGED'})"
         )
+        return f"{headline}. {self.reason}" if "reason" in self.settings else headline
 
     def _table(self) -> pd.DataFrame:
         return self.ranking[["rank", "gamma"]].head(self.k)

@@ -6,7 +6,7 @@ from typing import Protocol
 
 import numpy as np
 
-from snmabayes.arrays import Floats, Ints
+from snmabayes.arrays import Bools, Floats, Ints
 from snmabayes.progress import progress_bar
 
 
@@ -39,6 +39,9 @@ class Ranker(Protocol):
 class Path:
     """The outcome of a search. The first k of `order` are the sentinels for any k.
 
+    Under constraints that holds only for the k that was asked for. The excluded sites come
+    last, with a gamma of NaN.
+
     Attributes:
         order: Positions of the sites in the panel, from the last survivor to the first removed.
         gamma: In that order, each site's gamma when it was removed.
@@ -54,8 +57,13 @@ class Path:
     converged: bool
 
 
-def search(ranker: Ranker, batch_size: Callable[[int], int], tie_rank: Ints) -> Path:
-    """Algorithm 1, run to the end. Of equal sites, the one with the higher `tie_rank` goes."""
+def search(
+    ranker: Ranker, batch_size: Callable[[int], int], tie_rank: Ints, last: Bools | None = None
+) -> Path:
+    """Algorithm 1, run to the end. Of equal sites, the one with the higher `tie_rank` goes.
+
+    The sites marked in `last` stay in the model until all the others have gone.
+    """
     removed: list[tuple[int, float, int]] = []
     converged = True
     with progress_bar("Removing sites", len(ranker.sites)) as advance:
@@ -65,6 +73,8 @@ def search(ranker: Ranker, batch_size: Callable[[int], int], tie_rank: Ints) -> 
             scores = ranker.refit(batch=count > 1)
             converged &= scores.converged
             weakest = weakest_first(scores.score, tie_rank[sites])
+            if last is not None:
+                weakest = weakest[np.argsort(last[sites[weakest]], kind="stable")]
             removed += [(sites[i], scores.gamma[i], len(sites)) for i in weakest[:count]]
             advance(count)
             if count == len(sites):

@@ -1,25 +1,32 @@
 """`select`: check the request, walk the backward path, and fit the k survivors."""
 
-from typing import Literal
+from collections.abc import Mapping
+from typing import Any, Literal
 
 import numpy as np
+import pandas as pd
 
+from snmabayes.arrays import Ints
 from snmabayes.data.design import Design
 from snmabayes.data.panel import Panel, PanelLike, as_frame
-from snmabayes.errors import ConvergenceWarning, InputError, check_choice, check_count, warn
+from snmabayes.errors import ConvergenceWarning, InputError, warn
 from snmabayes.forecasting.forecaster import Forecaster
 from snmabayes.model import Model
+from snmabayes.selection.constraints import BySite, Constraints
 from snmabayes.selection.fit import Fit
 from snmabayes.selection.notes import training_notes
-from snmabayes.selection.path import Ranker, search
-from snmabayes.selection.schedule import SCHEDULES, AnalyticRanker, search_regression
+from snmabayes.selection.path import Path
+from snmabayes.selection.plan import Plan, Search, check_model
+from snmabayes.selection.size import choose_size
 
 
 def select(
     data: PanelLike,
-    k: int,
+    k: int | Literal["auto"] | None = None,
     *,
     model: Model | None = None,
+    constraints: Constraints | None = None,
+    weights: BySite | None = None,
     schedule: Literal["fast", "paper"] = "fast",
     backend: Literal["analytic", "mcmc", "advi"] = "analytic",
     seed: int = 0,
@@ -29,47 +36,79 @@ def select(
     Args:
         data: Time down and sites across, NaN where missing. Index independent runs by
             (episode, time).
-        k: How many sentinels to keep.
+        k: How many sentinels to keep. "auto" takes the fewest whose error on held-out time
+            is near the lowest: see `Fit.reason` and `Fit.curve`. Leave it out to let a
+            budget decide.
         model: The declaration; by default `Model()`.
+        constraints: Required and excluded sites, a budget, and limits per region.
+        weights: By site, how much its error matters. A site that is not named has 1.
         schedule: "fast" removes a tenth of the sites per round while many remain. "paper"
             removes one at a time, and runs plain EM to convergence in between.
         backend: What scores the sites. "mcmc" and "advi" use PyMC, and suit small problems.
         seed: For the backends that sample. The analytic one draws nothing.
 
     Raises:
-        InputError: If the data or an option cannot be used.
+        InputError: If the data or an option cannot be used, or the constraints conflict.
     """
-    check_choice("schedule", schedule, tuple(SCHEDULES))
-    check_choice("backend", backend, ("analytic", "mcmc", "advi"))
-    model = Model() if model is None else model
-    if not isinstance(model, Model):
-        raise InputError(f"model must be a Model, such as Model.paper(); got {model!r}")
-    frame = as_frame(data)
+    model, frame = check_model(model), as_frame(data)
     panel = Panel.from_frame(frame, model.covariates)
-    k = check_count(f"k, for {len(panel.sites)} sites,", k, most=len(panel.sites))
+    plan = Plan.checked(
+        panel.sites,
+        model,
+        constraints=constraints,
+        weights=weights,
+        schedule=schedule,
+        backend=backend,
+        seed=seed,
+    )
+    auto = isinstance(k, str) and k == "auto"
+    if k is None and not np.isfinite(plan.rules.budget):
+        raise InputError("k is missing; give a number, or k='auto', or constraints with a budget")
+    size = None if k is None or auto else plan.check_size(k)
+    design, notes = prepare(frame, panel, model)
+    why: dict[str, Any] = {}
+    if auto:
+        size, why = choose_size(panel, model, plan)
+
+    search = Search.on(design, plan)
+    path = search.walk()
+    network = search.choose(path.order, size)
+    if plan.constrained:
+        path = search.leading(path, network)
+    if size is None:
+        reason = (
+            f"The budget decided: these {len(network)} sites cost "
+            f"{plan.rules.cost[network].sum():g} of {plan.rules.budget:g}, and no other fits in."
+        )
+        why = {"reason": reason, "size_by_budget": True}
+    return _fit(design, search, path, len(network), why, notes)
+
+
+def fit_network(frame: pd.DataFrame, panel: Panel, model: Model, plan: Plan, network: Ints) -> Fit:
+    """The fit on given sentinels. Its path ranks the other sites by what they add to them."""
+    design, notes = prepare(frame, panel, model)
+    search = Search.on(design, plan)
+    why = {"reason": "The network was given.", "network": list(panel.sites[network].map(str))}
+    return _fit(design, search, search.walk(last=network), len(network), why, notes)
+
+
+def prepare(frame: pd.DataFrame, panel: Panel, model: Model) -> tuple[Design, tuple[str, ...]]:
+    """The design, and every note on the data. Those not given by the reader are warned of."""
     design = Design(panel, model)
     notes = training_notes(panel, design)
     for note in notes:
         warn(note)
+    return design, (*frame.attrs.get("notes", ()), *notes)
 
-    # Ties go by label, so that the order of the columns decides nothing.
-    tie_rank = np.argsort(panel.sites.map(str).argsort())
-    regression = search_regression(design, np.arange(len(panel.sites)), tie_rank)
-    criterion, weights = design.model.criterion, design.error_weights()
-    ranker: Ranker
-    if backend == "analytic":
-        ranker = AnalyticRanker(
-            regression,
-            SCHEDULES[schedule],
-            approximation=design.model.approximation,
-            criterion=criterion,
-            weights=weights,
-        )
-    else:
-        from snmabayes.selection.sampled import SampledRanker
 
-        ranker = SampledRanker(regression, backend, criterion=criterion, weights=weights, seed=seed)
-    path = search(ranker, SCHEDULES[schedule].batch_size, tie_rank)
+def _fit(
+    design: Design,
+    search: Search,
+    path: Path,
+    k: int,
+    why: Mapping[str, Any],
+    notes: tuple[str, ...],
+) -> Fit:
     if not path.converged:
         warn(
             "a refit along the path did not converge, so close ranks may be swapped",
@@ -79,7 +118,7 @@ def select(
         design=design,
         path=path,
         forecaster=Forecaster.fit(design.basis(path.order[:k])),
-        weights=weights,
-        settings={"schedule": schedule, "backend": backend, "seed": seed},
-        notes=(*frame.attrs.get("notes", ()), *notes),
+        weights=search.weights,
+        settings={**search.plan.settings, **why},
+        notes=notes,
     )

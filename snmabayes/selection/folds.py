@@ -1,0 +1,130 @@
+"""Held-out time: which rows train, which are forecast, and the forecasts from one network."""
+
+import warnings
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
+from typing import Any, TypeVar
+
+import numpy as np
+import pandas as pd
+
+from snmabayes.arrays import Floats, Ints
+from snmabayes.data.defaults import resolve
+from snmabayes.data.design import Design
+from snmabayes.data.panel import Panel
+from snmabayes.errors import ConvergenceWarning, InputError, check_count, warn
+from snmabayes.forecasting.forecaster import Forecaster
+from snmabayes.forecasting.predictive import Predictive
+from snmabayes.model import Model
+from snmabayes.progress import progress_bar
+
+Task = TypeVar("Task")
+Result = TypeVar("Result")
+
+# Forward in time, this share of the rows trains the first fold, and the rest is held out.
+FIRST_TRAINING = 0.55
+FORWARD_FOLDS = 3
+# More episodes than the first number are dealt into the second number of folds.
+MOST_SINGLE_EPISODES, EPISODE_FOLDS = 10, 5
+
+
+@dataclass(frozen=True, eq=False)
+class Fold:
+    """Rows of a panel: those that train, and the origins whose next row is held out."""
+
+    panel: Panel
+    model: Model
+    training: Ints
+    origins: Ints
+
+    @property
+    def observed(self) -> Floats:
+        """(origin, site) what followed each origin."""
+        return self.panel.values[self.origins + 1]
+
+    def design(self) -> Design:
+        """Everything that is learned before selecting, from the training rows alone."""
+        try:
+            design = Design(self.panel.take(self.training), self.model)
+            design.origins()
+        except InputError as error:
+            raise InputError(
+                f"cannot hold out time, since a fold trains on {len(self.training)} of the "
+                f"{len(self.panel.index)} rows: {error}"
+            ) from error
+        return design
+
+    def readings(self, design: Design, network: Ints) -> Floats:
+        """What the network reads at each origin, from that row and earlier ones."""
+        return design.readings(self.panel.watch(network), network)[self.origins]
+
+    def forecast(self, design: Design, network: Ints) -> Predictive:
+        return Forecaster.fit(design.basis(network)).predict(self.readings(design, network))
+
+
+def split(panel: Panel, model: Model, count: int | None = None) -> tuple[list[Fold], str]:
+    """The folds, and how they were made in words. They depend on the index, not the values."""
+    # The family is the kind of data, which a quiet start must not change from fold to fold.
+    model = replace(model, family=resolve(model, panel).family)
+    origins = np.flatnonzero(panel.timeline.neighbour(1) >= 0)
+    by_episode = len(np.unique(panel.timeline.episode[origins])) > 1
+    parts, scheme = (_by_episode if by_episode else _forward)(panel, origins, count)
+    folds = [Fold(panel, model, *part) for part in parts]
+    if all(np.isnan(fold.observed).all() for fold in folds):
+        raise InputError("the held-out rows hold no reading to score; drop the empty rows")
+    return folds, scheme
+
+
+def run_each(work: Callable[[Task], Result], tasks: Iterable[Task], what: str) -> list[Result]:
+    """Run folds or replicates under one progress bar, and give each warning only once."""
+    tasks, results = list(tasks), []
+    heard: dict[Any, tuple[str, type[Warning]]] = {}
+    with progress_bar(what, len(tasks)) as advance:
+        for task in tasks:
+            result, messages = _overhear(work, task)
+            results.append(result)
+            for message, category in messages:
+                # Failures to converge differ only in the size of the network.
+                key = category if category is ConvergenceWarning else message
+                heard.setdefault(key, (message, category))
+            advance(1)
+    for message, category in heard.values():
+        warn(f"while {what.lower()}, at least once: {message}", category)
+    return results
+
+
+def _overhear(
+    work: Callable[[Task], Result], task: Task
+) -> tuple[Result, list[tuple[str, type[Warning]]]]:
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        result = work(task)
+    return result, [(str(warning.message), warning.category) for warning in caught]
+
+
+def _forward(panel: Panel, origins: Ints, count: int | None) -> tuple[list[tuple[Ints, Ints]], str]:
+    held = origins[origins + 1 >= round(FIRST_TRAINING * len(panel.index))]
+    if not len(held):
+        raise InputError(f"cannot hold out time: {len(panel.index)} rows leave no pair to score")
+    if count is None:
+        count = min(FORWARD_FOLDS, len(held))
+    count = check_count(f"folds, for {len(held)} held-out rows,", count, most=len(held))
+    parts = [(np.arange(block[0] + 1), block) for block in np.array_split(held, count)]
+    return parts, f"{count} fold(s) forward in time, over the last {len(held)} rows"
+
+
+def _by_episode(
+    panel: Panel, origins: Ints, count: int | None
+) -> tuple[list[tuple[Ints, Ints]], str]:
+    # Dealt by label, so that the order in which episodes are given decides nothing.
+    names = panel.index.get_level_values(0).map(str)
+    scored = pd.Index(sorted(set(names[origins]), key=lambda name: (len(name), name)))
+    if count is None:
+        count = len(scored) if len(scored) <= MOST_SINGLE_EPISODES else EPISODE_FOLDS
+    count = check_count(f"folds, for {len(scored)} episodes,", count, least=2, most=len(scored))
+    place = scored.get_indexer(names)
+    fold = np.where(place < 0, -1, place % count)
+    parts = [(np.flatnonzero(fold != i), origins[fold[origins] == i]) for i in range(count)]
+    if count == len(scored):
+        return parts, f"{count} folds that each leave out one episode"
+    return parts, f"{len(scored)} episodes dealt into {count} folds, each left out in turn"

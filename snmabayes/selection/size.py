@@ -1,0 +1,71 @@
+"""How many sentinels: the error against k on held-out time, and the k that it supports."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from snmabayes.arrays import Floats
+from snmabayes.data.panel import Panel
+from snmabayes.model import Model
+from snmabayes.selection.folds import Fold, run_each, split
+from snmabayes.selection.plan import Plan, Search
+
+# The chosen k is the smallest whose error is at most this share above the lowest.
+TOLERANCE = 0.05
+# Every k is tried up to 12, and from there each is this many times the last.
+GROWTH = 1.25
+# Fits grow with the cube of k, so no more sentinels are tried than this, unless required.
+MOST_SENTINELS = 200
+LEAST_PROBABILITY = 1e-6
+
+
+def choose_size(panel: Panel, model: Model, plan: Plan) -> tuple[int, dict[str, Any]]:
+    """The k, and the settings that record the curve and the reason."""
+    possible = plan.rules.sizes()
+    sizes = _grid(possible)
+    folds, scheme = split(panel, model)
+    totals = sum(run_each(partial(_losses, plan=plan, sizes=sizes), folds, "Choosing k"))
+    count = sum((~np.isnan(fold.observed)).sum(axis=0) @ plan.weights for fold in folds)
+    errors = np.asarray(totals) / (count or 1.0)
+    binary = folds[0].model.family == "bernoulli"
+    score, name = ("log_loss", "log loss") if binary else ("rmse", "RMSE")
+    errors = errors if binary else np.sqrt(errors)
+
+    best = int(errors.argmin())
+    chosen = int(np.argmax(errors <= errors[best] * (1 + TOLERANCE)))
+    reason = (
+        f"Of the sizes tried, from {sizes[0]} to {sizes[-1]}, {sizes[chosen]} is the smallest "
+        f"whose held-out {name} ({errors[chosen]:.4g}) is within {TOLERANCE:.0%} of the lowest "
+        f"({errors[best]:.4g}, at k = {sizes[best]}). Held out: {scheme}."
+    )
+    if best == len(sizes) - 1 and sizes[-1] < len(plan.sites):
+        limit = "The constraints allow" if sizes[-1] == possible[-1] else "The search tries"
+        reason += f" {limit} no more sentinels, though more might do better."
+    return sizes[chosen], {"reason": reason, "curve": {"k": sizes, score: errors.tolist()}}
+
+
+def log_loss(observed: Floats, probability: Floats) -> Floats:
+    """Of each cell, in nats. A certainty that fails costs much, but not everything."""
+    probability = np.clip(probability, LEAST_PROBABILITY, 1 - LEAST_PROBABILITY)
+    return -observed * np.log(probability) - (1 - observed) * np.log1p(-probability)
+
+
+def _grid(possible: range) -> list[int]:
+    sizes, largest = [possible[0]], min(possible[-1], max(MOST_SENTINELS, 2 * possible[0]))
+    while sizes[-1] < largest:
+        sizes.append(min(sizes[-1] + 1 if sizes[-1] < 12 else round(sizes[-1] * GROWTH), largest))
+    return sizes
+
+
+def _losses(fold: Fold, plan: Plan, sizes: list[int]) -> Floats:
+    """(size,) weighted sums of the fold's losses, with sentinels from its training rows."""
+    design = fold.design()
+    search = Search.on(design, plan)
+    order, totals = search.walk().order, []
+    for k in sizes:
+        mean = fold.forecast(design, search.choose(order, k)).mean()
+        binary = design.model.family == "bernoulli"
+        loss = log_loss(fold.observed, mean) if binary else (fold.observed - mean) ** 2
+        totals.append(np.nansum(loss, axis=0) @ plan.weights)
+    return np.array(totals)
