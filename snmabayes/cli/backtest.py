@@ -1,0 +1,84 @@
+"""The `backtest` command."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import pandas as pd
+import typer
+
+from snmabayes.cli.common import Data, ModelName, Seed, print_table, read_model
+from snmabayes.cli.planning import Folds, MaybeFolder, Planning, plans_network
+from snmabayes.cli.reading import reads_panel
+from snmabayes.data.reading import read_panel, read_sites
+from snmabayes.data.writing import protect_inputs, write_csv
+from snmabayes.errors import InputError
+
+_FILES = ("backtest.csv", "backtest_folds.csv", "backtest_sentinels.csv", "backtest_sites.csv")
+
+
+@reads_panel
+@plans_network
+def backtest(
+    data: Data,
+    k: Annotated[
+        list[str], typer.Option("-k", metavar="K", help="Numbers of sentinels, such as 3,5,8.")
+    ],
+    read_options: dict[str, Any],
+    planning: Planning,
+    out: MaybeFolder = None,
+    model: ModelName = "default",
+    baseline: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="NAME",
+            help="Run only these: group_lasso, gp_mi, qr, largest, random, all (which monitors "
+            "every site); or none. May be repeated.",
+        ),
+    ] = None,
+    truth: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="The truth.csv of `simulate`, for the failure rate."),
+    ] = None,
+    folds: Folds = None,
+    seed: Seed = 0,
+) -> None:
+    """Score the selection and its forecasts on held-out time, beside the simple alternatives."""
+    from snmabayes.evaluation.backtest import backtest as run_backtest
+
+    sizes, baselines = _items(k), _items(baseline) if baseline else None
+    if wrong := [size for size in sizes if not size.isdecimal()]:
+        raise InputError(f"-k takes whole numbers, such as 3,5,8, not {wrong[0]!r}")
+    outputs = [] if out is None else [out / name for name in _FILES]
+    protect_inputs(outputs, [data, planning.sites, truth, model])
+    declared, panel = read_model(model), read_panel(data, **read_options)
+    result = run_backtest(
+        panel,
+        map(int, sizes),
+        model=declared,
+        baselines=[] if baselines == ["none"] else baselines,
+        truth=None if truth is None else _true_sentinels(truth),
+        folds=folds,
+        seed=seed,
+        **planning.read(panel, declared)[0],
+    )
+    if outputs:
+        picked = result.sentinels.drop("all", errors="ignore").explode().rename("site")
+        tables: list[pd.DataFrame] = [result.scores, result.by_fold, picked, result.by_site]
+        for table, path in zip(tables, outputs, strict=True):
+            write_csv(table.reset_index(), path)
+    print_table(result.scores.reset_index(), f"Held out: {result.scheme}")
+    typer.echo(result.summary)
+    for note in result.notes:
+        typer.echo(f"Note: {note}")
+
+
+def _items(flags: list[str]) -> list[str]:
+    return [item.strip() for flag in flags for item in flag.split(",")]
+
+
+def _true_sentinels(path: Path) -> list[str]:
+    table = read_sites(path)
+    marks = table.get("sentinel", pd.Series([None])).map(lambda mark: str(mark).lower())
+    if not marks.isin(["true", "false"]).all():
+        raise InputError(f"--truth needs a column 'sentinel' of True and False in {path}")
+    return list(table.index[marks == "true"])

@@ -1,0 +1,186 @@
+"""The flags for k and for constraints that commands share, and the `assess` command."""
+
+import functools
+import inspect
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any, Literal, TypeVar
+
+import pandas as pd
+import typer
+
+from snmabayes.cli.common import Data, ModelName, print_table, read_model
+from snmabayes.cli.reading import reads_panel
+from snmabayes.data.reading import read_panel, read_sites
+from snmabayes.data.writing import protect_inputs, write_csv
+from snmabayes.errors import InputError, listing
+from snmabayes.model import Model
+from snmabayes.selection.constraints import Constraints
+
+Result = TypeVar("Result")
+
+Size = Annotated[
+    str | None,
+    typer.Option(
+        "-k",
+        metavar="K|auto",
+        help="How many sentinels to pick, or 'auto'. With --budget it may be left out.",
+    ),
+]
+Folds = Annotated[
+    int | None,
+    typer.Option(metavar="N", help="How many folds: by default 3 in time, or one per episode."),
+]
+MaybeFolder = Annotated[
+    Path | None, typer.Option("--out", metavar="DIR", help="Also write the results to this folder.")
+]
+
+# name: (type, metavar, help)
+_FLAGS: dict[str, tuple[Any, str, str]] = {
+    "sites": (Path, "FILE", "A table of sites with their cost, region or weight."),
+    "require": (list[str], "SITE", "A site that must be a sentinel. May be repeated."),
+    "exclude": (list[str], "SITE", "A site that is forecast but cannot be a sentinel. Repeatable."),
+    "budget": (float, "AMOUNT", "The most that the sentinels may cost together."),
+    "at_least": (list[str], "[REGION=]N", "The fewest sentinels in each region, or in one."),
+    "at_most": (list[str], "[REGION=]N", "The most sentinels in each region, or in one."),
+}
+
+
+@dataclass(frozen=True)
+class Planning:
+    """The planning flags as they were given. `sites` is an input file, to be protected."""
+
+    sites: Path | None = None
+    require: list[str] | None = None
+    exclude: list[str] | None = None
+    budget: float | None = None
+    at_least: list[str] | None = None
+    at_most: list[str] | None = None
+
+    def read(self, panel: pd.DataFrame, model: Model) -> tuple[dict[str, Any], pd.DataFrame | None]:
+        """The keywords `constraints` and `weights` for this panel, and the table of sites."""
+        labels = [site for site in panel.columns if str(site) not in model.covariates]
+        table = None if self.sites is None else read_sites(self.sites, sites=labels)
+        cost = None if self.budget is None else self._column(table, "cost", "--budget")
+        flag = "--at-least" if self.at_least else "--at-most"
+        region = self._column(table, "region", flag) if self.at_least or self.at_most else None
+        constraints = Constraints(
+            required=self.require or (),
+            excluded=self.exclude or (),
+            cost=cost,
+            budget=self.budget,
+            region=region,
+            at_least=_limits(self.at_least, region, "--at-least"),
+            at_most=_limits(self.at_most, region, "--at-most"),
+        )
+        weights = None if table is None else table.get("weight")
+        return {"constraints": constraints, "weights": weights}, table
+
+    def _column(self, table: pd.DataFrame | None, name: str, flag: str) -> pd.Series:
+        if table is None:
+            raise InputError(f"{flag} needs --sites FILE, with a column {name!r}")
+        if name not in table:
+            raise InputError(
+                f"{flag} needs a column {name!r} in {self.sites}, "
+                f"which has {listing(table.columns) or 'only the sites'}"
+            )
+        return table[name]
+
+
+def plans_network(command: Callable[..., Result]) -> Callable[..., Result]:
+    """Replace a command's `planning` parameter with the flags that make a `Planning`."""
+    signature = inspect.signature(command, eval_str=True)
+    own = [
+        parameter.replace(kind=inspect.Parameter.KEYWORD_ONLY)
+        for parameter in signature.parameters.values()
+        if parameter.name != "planning"
+    ]
+    parameters = [*own, *map(_flag, _FLAGS)]
+
+    @functools.wraps(command)
+    def with_flags(**arguments: Any) -> Result:
+        planning = Planning(**{name: arguments.pop(name, None) for name in _FLAGS})
+        return command(**arguments, planning=planning)
+
+    with_flags.__signature__ = signature.replace(parameters=parameters)  # type: ignore[attr-defined]
+    with_flags.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    return with_flags
+
+
+def read_size(flag: str | None, planning: Planning) -> int | Literal["auto"] | None:
+    """The `k` of `select` that `-k` stands for."""
+    if flag is None and planning.budget is None:
+        raise InputError("say how many sentinels: -k 5, or -k auto, or --budget with --sites")
+    if flag is None or flag == "auto":
+        return None if flag is None else "auto"
+    if not flag.isdecimal():
+        raise InputError(f"-k takes a whole number or 'auto', not {flag!r}")
+    return int(flag)
+
+
+@reads_panel
+@plans_network
+def assess(
+    data: Data,
+    sentinel: Annotated[
+        list[str], typer.Option(metavar="SITE", help="A site of the network. Repeat it for each.")
+    ],
+    read_options: dict[str, Any],
+    planning: Planning,
+    out: MaybeFolder = None,
+    model: ModelName = "default",
+    folds: Folds = None,
+) -> None:
+    """Score a network that exists, and suggest the best site to add or swap."""
+    from snmabayes.evaluation import assessment
+
+    names = ("assessment.csv", "additions.csv", "swaps.csv", "fit.nc")
+    outputs = [] if out is None else [out / name for name in names]
+    protect_inputs(outputs, [data, planning.sites, model])
+    declared, panel = read_model(model), read_panel(data, **read_options)
+    options, _ = planning.read(panel, declared)
+    result = assessment.assess(panel, sentinel, model=declared, folds=folds, **options)
+    tables = [result.scores.reset_index(), result.additions.reset_index(), result.swaps]
+    if outputs:
+        result.fit.save(outputs[-1])
+        for table, path in zip(tables, outputs[:-1], strict=True):
+            write_csv(table, path)
+    titles = (f"Held out: {result.backtest.scheme}", "Sites to add", "Swaps")
+    for table, title in zip(tables, titles, strict=True):
+        if len(table):
+            print_table(table.head(5), title)
+    for line in result.summary.splitlines():
+        typer.echo("".join(letter if letter.isprintable() else " " for letter in line))
+
+
+def _flag(name: str) -> inspect.Parameter:
+    kind, metavar, text = _FLAGS[name]
+    option = typer.Option(
+        f"--{name.replace('_', '-')}",
+        metavar=metavar,
+        help=text,
+        show_default=False,
+        rich_help_panel="Constraints",
+    )
+    annotation = Annotated[kind | None, option]  # type: ignore[valid-type]
+    return inspect.Parameter(
+        name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation
+    )
+
+
+def _limits(flags: list[str] | None, region: pd.Series | None, flag: str) -> dict[str, int] | None:
+    """A bare number holds for every region that is not named."""
+    if not flags or region is None:
+        return None
+    limits: dict[str, int] = {}
+    for text in flags:
+        name, _, number = text.rpartition("=")
+        if not number.isdecimal():
+            raise InputError(f"{flag} takes N or REGION=N, such as 1 or North=2, not {text!r}")
+        if name in limits:
+            raise InputError(f"{flag} is given twice for {repr(name) if name else 'all regions'}")
+        limits[name] = int(number)
+    if "" in limits:
+        return dict.fromkeys(region.dropna().map(str), limits.pop("")) | limits
+    return limits

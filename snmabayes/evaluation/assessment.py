@@ -1,0 +1,106 @@
+"""`assess`: score a network that exists, and say how best to change it."""
+
+from collections.abc import Hashable, Iterable
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from snmabayes.data.panel import Panel, PanelLike, as_frame
+from snmabayes.errors import InputError
+from snmabayes.evaluation.backtest import compare, named
+from snmabayes.evaluation.display import Displayed
+from snmabayes.evaluation.exchanges import Exchanges
+from snmabayes.evaluation.result import Backtest
+from snmabayes.evaluation.trial import GIVEN, OURS
+from snmabayes.model import Model
+from snmabayes.selection.constraints import BySite, Constraints
+from snmabayes.selection.fit import Fit
+from snmabayes.selection.plan import Plan, Search, check_model
+from snmabayes.selection.select import fit_network
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Assessment(Displayed):
+    """The worth of a given network. `assess` makes it.
+
+    A `gain` is the share by which a change lowers the misfit on the training rows.
+
+    Attributes:
+        fit: The fit on the network, which forecasts, saves and validates like any other.
+        backtest: The network, as the selector "given", beside a fresh selection of its size.
+        additions: By site, best first, the `gain` from adding it.
+        swaps: Best first, each sentinel to `remove`, the best site to `add`, and the `gain`,
+            which is negative where the sentinel is better kept.
+        notes: How the network breaks the constraints, if it does.
+    """
+
+    fit: Fit
+    backtest: Backtest
+    additions: pd.DataFrame
+    swaps: pd.DataFrame
+    notes: tuple[str, ...]
+
+    @property
+    def scores(self) -> pd.DataFrame:
+        """Held-out scores of the network ("given") and of a fresh selection ("snmabayes")."""
+        return self.backtest.scores.xs((OURS, self.fit.k), level=["predictor", "k"]).loc[
+            [GIVEN, OURS]
+        ]
+
+    @property
+    def summary(self) -> str:
+        """The best addition and the best swap, in words."""
+        lines = ["No site can be added.", "No swap is possible."]
+        if len(self.additions):
+            site, gain = self.additions.index[0], self.additions["gain"].iloc[0]
+            lines[0] = f"Best site to add: {site}, which changes the misfit by {-gain:+.1%}."
+        if len(self.swaps):
+            remove, add, gain = self.swaps.iloc[0]
+            lines[1] = f"Best swap: {add} for {remove}, which changes the misfit by {-gain:+.1%}."
+            if gain <= 0 and not self.notes:
+                lines[1] = "No single swap improves the network."
+        return "\n".join([*lines, *(f"Note: {note}" for note in self.notes)])
+
+    def _parts(self) -> list[str | pd.DataFrame]:
+        headline = f"A network of {self.fit.k} sites. Held out: {self.backtest.scheme}"
+        return [headline, self.scores, *self.summary.splitlines()]
+
+
+def assess(
+    data: PanelLike,
+    network: Iterable[Hashable],
+    *,
+    model: Model | None = None,
+    constraints: Constraints | None = None,
+    weights: BySite | None = None,
+    folds: int | None = None,
+) -> Assessment:
+    """Fit and score the sites that are monitored today, and suggest one to add or swap.
+
+    Args:
+        network: The labels of those sites.
+        model, weights: As for `select`.
+        constraints: Only changes that lead to a network that obeys them are suggested.
+        folds: As for `backtest`.
+    """
+    model, frame = check_model(model), as_frame(data)
+    panel = Panel.from_frame(frame, model.covariates)
+    plan = Plan.checked(panel.sites, model, constraints=constraints, weights=weights)
+    if (given := named(network, plan, "network")) is None:
+        raise InputError("network is None; name the sites that are monitored")
+    # The network is fitted as it is, whatever the constraints say of it.
+    free = replace(plan, settings={n: v for n, v in plan.settings.items() if n != "constraints"})
+    fit = fit_network(frame, panel, model, free, given)
+
+    faults = plan.rules.broken_by(np.isin(np.arange(len(panel.sites)), given))
+    notes = [f"the network {fault}" for fault in faults]
+    if not (possible := fit.k in plan.rules.sizes()):
+        notes.append(f"no {fit.k} sites obey the constraints, so the fresh selection is free")
+    result = compare(
+        panel, model, plan if possible else free, [fit.k], fit.notes, given=given, folds=folds
+    )
+
+    exchanges = Exchanges(Search.on(fit.design, free, fit.path.tempering), fit.path.order[: fit.k])
+    additions, swaps = exchanges.additions(plan.rules), exchanges.swaps(plan.rules)
+    return Assessment(fit, result, additions, swaps, tuple(notes))

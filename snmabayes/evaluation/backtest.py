@@ -1,0 +1,128 @@
+"""`backtest`: select afresh in each fold, forecast the held-out rows, and do so for baselines."""
+
+from collections.abc import Hashable, Iterable
+
+import numpy as np
+
+from snmabayes.arrays import Ints
+from snmabayes.data.panel import Panel, PanelLike, as_frame
+from snmabayes.errors import InputError, check_count
+from snmabayes.evaluation.baselines import check_baselines
+from snmabayes.evaluation.result import Backtest, gather
+from snmabayes.evaluation.trial import GROUP, LEADING, MOST_AT_ONCE, Trial, run_trial
+from snmabayes.model import Model
+from snmabayes.selection.constraints import BySite, Constraints, positions
+from snmabayes.selection.fit import Fit
+from snmabayes.selection.folds import run_each, split
+from snmabayes.selection.plan import Plan, check_model
+from snmabayes.selection.select import prepare
+
+
+def backtest(
+    data: PanelLike | Fit,
+    k: int | Iterable[int] | None = None,
+    *,
+    model: Model | None = None,
+    constraints: Constraints | None = None,
+    weights: BySite | None = None,
+    baselines: Iterable[str] | None = None,
+    network: Iterable[Hashable] | None = None,
+    truth: Iterable[Hashable] | None = None,
+    folds: int | None = None,
+    seed: int = 0,
+) -> Backtest:
+    """Score selection and forecast on rows that neither has seen, beside the alternatives.
+
+    Args:
+        data: A panel, or a fit, which brings its own data, model, constraints and weights.
+        k: One number of sentinels, or several. By default that of the fit or of `network`.
+        model, constraints, weights: As for `select`. The baselines get them too, and the
+            scores are weighted.
+        baselines: Some of "group_lasso", "gp_mi", "qr", "largest", "random" and "all", which
+            monitors every site. By default all of them. With none, only our method is run.
+        network: Sites of your own choice, scored as the selector "given".
+        truth: The true sentinels, where they are known. It adds the failure rate.
+        folds: By default 3, forward in time. With episodes, each is left out in turn; more
+            than 10 are dealt into 5 folds.
+        seed: For the "random" baseline.
+
+    Raises:
+        InputError: If the data or an option cannot be used, or the rows are too few.
+    """
+    if isinstance(data, Fit):
+        if not (model is None and constraints is None and weights is None):
+            raise InputError(
+                "a fit brings its own model, constraints and weights; "
+                "to change them, pass fit.data in its place"
+            )
+        panel, model, notes = data.design.panel, data.design.model, data.notes
+        plan = Plan(data.sites, {**data.settings, "backend": "analytic"})
+        if data.settings["backend"] != "analytic":
+            notes += ("the folds select with the analytic backend, which the fit did not use",)
+        k = data.k if k is None else k
+        network = data.settings.get("network") if network is None else network
+    else:
+        model, frame = check_model(model), as_frame(data)
+        panel = Panel.from_frame(frame, model.covariates)
+        plan = Plan.checked(panel.sites, model, constraints=constraints, weights=weights)
+        notes = prepare(frame, panel, model)[1]
+    given, true = named(network, plan, "network"), named(truth, plan, "truth")
+    sizes = _sizes(len(given) if k is None and given is not None else k, plan)
+    baselines = check_baselines(baselines)
+    return compare(
+        panel,
+        model,
+        plan,
+        sizes,
+        notes,
+        baselines=baselines,
+        given=given,
+        truth=true,
+        folds=folds,
+        seed=seed,
+    )
+
+
+def compare(
+    panel: Panel,
+    model: Model,
+    plan: Plan,
+    sizes: list[int],
+    notes: tuple[str, ...],
+    *,
+    baselines: tuple[str, ...] = (),
+    given: Ints | None = None,
+    truth: Ints | None = None,
+    folds: int | None = None,
+    seed: int = 0,
+) -> Backtest:
+    """`backtest`, once its arguments are checked."""
+    parts, scheme = split(panel, model, folds)
+    seeds = np.random.SeedSequence(check_count("seed", seed, least=0)).spawn(len(parts))
+    trials = [
+        Trial(fold, plan, sizes, baselines, given, own)
+        for fold, own in zip(parts, seeds, strict=True)
+    ]
+    outcomes = run_each(run_trial, trials, "Backtesting")
+    if "all" in baselines and len(panel.sites) > MOST_AT_ONCE:
+        notes += (
+            f"to monitor every site, our predictor forecasts them in groups of up to {GROUP}, "
+            f"each from its own sites and the {LEADING} leading sentinels",
+        )
+    return gather(parts, outcomes, plan, truth, scheme, notes)
+
+
+def named(labels: Iterable[Hashable] | None, plan: Plan, what: str) -> Ints | None:
+    """The positions of the sites that an option names, if it was given."""
+    if labels is None:
+        return None
+    if not len(found := positions(labels, plan.sites, what)):
+        raise InputError(f"{what} is empty; name at least one site")
+    return found
+
+
+def _sizes(k: object, plan: Plan) -> list[int]:
+    wanted = list(k) if isinstance(k, Iterable) and not isinstance(k, str) else [k]
+    if k is None or not wanted:
+        raise InputError("k is missing; give one number of sentinels or several, as in k=[3, 5]")
+    return sorted({plan.check_size(size) for size in wanted})

@@ -1,0 +1,33 @@
+"""Results that print as sentences and tables, in a terminal and in a notebook."""
+
+from abc import ABC, abstractmethod
+from html import escape
+
+import pandas as pd
+
+MOST_ROWS = 60
+
+
+class Displayed(ABC):
+    @abstractmethod
+    def _parts(self) -> list[str | pd.DataFrame]: ...
+
+    def __repr__(self) -> str:
+        return "\n".join(
+            part
+            if isinstance(part, str)
+            else part.to_string(max_rows=MOST_ROWS, float_format=_figure, na_rep="")
+            for part in self._parts()
+        )
+
+    def _repr_html_(self) -> str:
+        return "".join(
+            f"<p>{escape(part)}</p>"
+            if isinstance(part, str)
+            else part.to_html(max_rows=MOST_ROWS, float_format=_figure, na_rep="")
+            for part in self._parts()
+        )
+
+
+def _figure(value: float) -> str:
+    return f"{value:.0f}" if 1e3 <= abs(value) < 1e9 else f"{value:.4g}"

@@ -1,0 +1,85 @@
+"""The best site to add to a network, and the best to put in each sentinel's place."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from snmabayes.arrays import Bools, Floats, Ints
+from snmabayes.selection.misfit import Misfit
+from snmabayes.selection.path import weakest_first
+from snmabayes.selection.plan import Search
+from snmabayes.selection.rules import Rules
+
+# The most promising few are scored exactly, since the screening holds some links still.
+ADDITIONS, REPLACEMENTS = 10, 3
+
+
+class Exchanges:
+    """Changes of one site to a network, as shares of its misfit on the training rows."""
+
+    def __init__(self, search: Search, network: Ints) -> None:
+        self._misfit = Misfit(search.regression, network, search.weights)
+        self._network, self._plan = network, search.plan
+        self._sites = search.plan.sites
+        self._inside = np.isin(np.arange(len(self._sites)), network)
+        self._value = self._misfit(network)
+
+    def additions(self, rules: Rules) -> pd.DataFrame:
+        """By site, best first: the `gain` from adding it."""
+        sites, values = self._best(self._network, rules.completing(self._inside), ADDITIONS)
+        return pd.DataFrame({"gain": -self._rise(values)}, self._sites[sites].rename("site"))
+
+    def swaps(self, rules: Rules) -> pd.DataFrame:
+        """Best first: each sentinel to `remove`, the best site to `add`, and the `gain`."""
+        found = []
+        for sentinel in self._network:
+            rest = self._network[self._network != sentinel]
+            sites, values = self._best(rest, self._in_place_of(sentinel, rules), REPLACEMENTS)
+            if len(sites):
+                found.append((*self._sites[[sentinel, sites[0]]], -self._rise(values[0])))
+        table = pd.DataFrame(found, columns=["remove", "add", "gain"]).astype({"gain": float})
+        return table.sort_values("gain", ascending=False, kind="stable", ignore_index=True)
+
+    def stand_ins(self, rules: Rules) -> pd.DataFrame:
+        """By sentinel: its `stand_in`, the `loss` with none, and the `loss_with_stand_in`.
+
+        The stand-in is the site whose gain rises most once the sentinel is gone. The site
+        with the highest gain would often be the same for all: the next one on the path.
+        """
+        outside = np.flatnonzero(~self._inside & ~rules.excluded)
+        usual = np.zeros(len(self._sites))
+        usual[outside] = self._misfit.additions(self._network, outside)[1]
+        names, losses = [], []
+        for sentinel in self._network:
+            # Even a required site can fall silent.
+            required = rules.required & (np.arange(len(self._sites)) != sentinel)
+            allowed = self._in_place_of(sentinel, replace(rules, required=required))
+            rest = self._network[self._network != sentinel]
+            sites, values = self._best(rest, allowed, 1, usual)
+            names.append(self._sites[sites].tolist()[0] if len(sites) else None)
+            losses.append([self._misfit(rest), values[0] if len(sites) else np.nan])
+        index = self._sites[self._network].rename("sentinel")
+        table = pd.DataFrame(self._rise(np.array(losses)), index, ["loss", "loss_with_stand_in"])
+        table.insert(0, "stand_in", pd.Series(names, index, dtype=object))
+        return table
+
+    def _in_place_of(self, sentinel: int, rules: Rules) -> Bools:
+        others = np.arange(len(self._sites)) != sentinel
+        return rules.completing(self._inside & others) & others
+
+    def _best(
+        self, network: Ints, allowed: Bools, count: int, usual: Floats | None = None
+    ) -> tuple[Ints, Floats]:
+        """The sites that gain most, beyond what is `usual`, and the misfit with each."""
+        sites, tie_rank = np.flatnonzero(allowed), self._plan.tie_rank
+        if not len(sites):
+            return sites, np.empty(0)
+        gain = self._misfit.additions(network, sites)[1] - (0 if usual is None else usual[sites])
+        sites = sites[weakest_first(gain, tie_rank[sites])[::-1][:count]]
+        values = np.array([self._misfit(np.append(network, site)) for site in sites])
+        order = weakest_first(values, -tie_rank[sites])
+        return sites[order], values[order]
+
+    def _rise(self, values: Floats) -> Floats:
+        return (values - self._value) / (self._value or 1.0)

@@ -1,0 +1,29 @@
+"""The folds' forecasts, end to end, as one distribution that a `Forecast` can hold."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from snmabayes.arrays import Floats
+from snmabayes.forecasting.predictive import Predictive, Rows
+
+
+@dataclass(frozen=True, eq=False)
+class Joined:
+    """Answers as a `Predictive` does, with each part's origins in turn."""
+
+    parts: Sequence[Predictive]
+
+    def mean(self) -> Floats:
+        return np.vstack([part.mean() for part in self.parts])
+
+    def value(self, score: Floats, origins: Rows = slice(None)) -> Floats:
+        return np.vstack([part.value(score) for part in self.parts])[origins]
+
+    def exceedance(self, threshold: Floats) -> Floats:
+        return np.vstack([part.exceedance(threshold) for part in self.parts])
+
+    def draws(self, count: int, rng: np.random.Generator) -> Iterator[Floats]:
+        for part in self.parts:
+            yield from part.draws(count, rng)

@@ -1,0 +1,151 @@
+"""The baselines' own predictor: ridge regression, linear or logistic, tuned on the training rows.
+
+It is offered the model's inputs on the model's scale, and a watched site may carry over a
+share of its own last reading. Without that, watching every site would lose for no good reason.
+"""
+
+from operator import itemgetter
+
+import numpy as np
+from scipy import optimize, special
+from sklearn.linear_model import Ridge, RidgeCV
+
+from snmabayes.arrays import Floats
+from snmabayes.data.design import Basis
+from snmabayes.data.gaps import column_means
+from snmabayes.forecasting.predictive import BernoulliPredictive, GaussianPredictive, Predictive
+from snmabayes.selection.size import log_loss
+from snmabayes.terms import LINEAR
+
+# In units of the inputs' sum of squares.
+PENALTIES = np.logspace(-5, 0.5, 12)
+CARRY_OVER = (0.5, 0.0, 1.0)
+REFILLS = 10
+# The logistic penalty walks down these until the loss on BLOCKS held-out blocks rises.
+LOGISTIC_PENALTIES = (300.0, 100.0, 30.0, 10.0, 3.0, 1.0, 0.3, 0.1, 0.03, 0.01)
+BLOCKS = 3
+# Keeps the logit of a site without any event finite.
+INTERCEPT_PENALTY = 0.01
+
+
+def ridge_forecast(basis: Basis, readings: Floats, weights: Floats) -> Predictive:
+    """Train on the basis's design, and forecast from `readings`. `weights` is (site,)."""
+    design, regression = basis.design, basis.regression()
+    targets, rows = regression.targets, len(regression.targets)
+    # From here on, the training rows come first and the new rows follow.
+    inputs = np.vstack([regression.inputs, basis.inputs(readings)])
+    own = np.zeros((len(inputs), regression.n_targets))
+    if LINEAR in design.terms:
+        term = design.terms.index(LINEAR)
+        own[:, basis.sites] = inputs[:, regression.site_columns[:, term]] * design.term_scale[term]
+    nothing = np.empty((0, regression.n_targets))
+    if regression.family == "bernoulli":
+        logit = _logistic(_reduced(inputs, rows), own, targets, weights)
+        return BernoulliPredictive(logit, np.zeros_like(logit), [], nothing, nothing)
+    plain = inputs[:, regression.site_columns[:, 0]]
+    choices = [_reduced(choice, rows) for choice in (plain, inputs)]
+    location, variance = _linear(choices, own, targets, weights)
+    return GaussianPredictive(
+        location=location + design.transform.offset,
+        variance=np.broadcast_to(variance, location.shape),
+        gaps=[],
+        coefficients=nothing,
+        factors=nothing,
+        transform=design.transform,
+        shape=None,
+    )
+
+
+def logistic_ridge(
+    inputs: Floats, own: Floats, targets: Floats, penalty: float, start: Floats | None = None
+) -> Floats:
+    """All targets' logistic regressions at once, which is far faster than one by one.
+
+    Returns a flat array for `logits`: the (column, target) links, each target's intercept,
+    and one link from a target's `own` reading that all targets share.
+    """
+    seen, events = ~np.isnan(targets), np.nan_to_num(targets)
+    design = np.column_stack([inputs, np.ones(len(inputs))])
+    strength = np.append(np.full(inputs.shape[1], penalty), INTERCEPT_PENALTY)
+    strength = np.append(np.repeat(strength, targets.shape[1]), 1.0)
+    squares = np.append(np.repeat((design**2).sum(axis=0), targets.shape[1]), np.vdot(own, own))
+    # Scaling by the rough curvature spares most of the iterations.
+    scale = 1 / np.sqrt(strength + squares / 20)
+
+    def objective(scaled: Floats) -> tuple[float, Floats]:
+        links = scaled * scale
+        logit = logits(links, inputs, own)
+        likely = special.expit(np.abs(logit))
+        loss = np.vdot(seen, np.maximum(logit, 0) - events * logit - np.log(likely))
+        slope = seen * (np.where(logit > 0, likely, 1 - likely) - events)
+        gradient = np.append(design.T @ slope, np.vdot(own, slope)) + strength * links
+        return float(loss + strength @ links**2 / 2), gradient * scale
+
+    first = np.zeros_like(scale) if start is None else start / scale
+    options = {"ftol": 1e-6, "maxiter": 300}
+    return (
+        optimize.minimize(objective, first, jac=True, method="L-BFGS-B", options=options).x * scale
+    )
+
+
+def logits(links: Floats, inputs: Floats, own: Floats) -> Floats:
+    matrix = links[:-1].reshape(inputs.shape[1] + 1, -1)
+    return inputs @ matrix[:-1] + matrix[-1] + links[-1] * own
+
+
+def _reduced(inputs: Floats, rows: int) -> Floats:
+    """Centred and rotated to the training rows' principal axes, which a ridge does not notice."""
+    inputs = inputs - inputs[:rows].mean(axis=0)
+    return inputs @ np.linalg.svd(inputs[:rows], full_matrices=False)[2].T
+
+
+def _linear(
+    choices: list[Floats], own: Floats, targets: Floats, weights: Floats
+) -> tuple[Floats, Floats]:
+    """The new rows' means, and each target's leave-one-out variance."""
+    rows, missing = len(targets), np.isnan(targets)
+
+    def remainder(carry: float) -> Floats:
+        left = targets - carry * own[:rows]
+        return np.where(missing, column_means(left), left)
+
+    def tune(inputs: Floats, carry: float) -> tuple[float, float, Floats, float]:
+        size = float(np.vdot(inputs[:rows], inputs[:rows])) or 1.0
+        tuned = RidgeCV(PENALTIES * size).fit(inputs[:rows], remainder(carry) * np.sqrt(weights))
+        return tuned.best_score_, tuned.alpha_, inputs, carry
+
+    best = max((tune(inputs, CARRY_OVER[0]) for inputs in choices), key=itemgetter(0))
+    trials = [best, *(tune(best[2], carry) for carry in CARRY_OVER[1:])]
+    _, penalty, inputs, carry = max(trials, key=itemgetter(0))
+
+    left = remainder(carry)
+    # A missing target that equals its own fit has no say in that fit.
+    for _ in range(REFILLS * missing.any()):
+        fitted = Ridge(penalty).fit(inputs[:rows], left).predict(inputs[:rows])
+        left = np.where(missing, fitted.reshape(left.shape), left)
+    ridge = RidgeCV([penalty], store_cv_results=True).fit(inputs[:rows], left)
+    squares = np.where(missing, np.nan, ridge.cv_results_.reshape(left.shape))
+    variance = np.where(missing.all(axis=0), np.nanmean(squares), column_means(squares))
+    mean = ridge.predict(inputs[rows:]).reshape(-1, left.shape[1]) + carry * own[rows:]
+    return mean, np.maximum(variance, 1e-20)
+
+
+def _logistic(inputs: Floats, own: Floats, targets: Floats, weights: Floats) -> Floats:
+    """The new rows' logits."""
+    rows = np.arange(len(targets))
+    blocks = np.array_split(rows, BLOCKS)
+    starts: list[Floats | None] = [None] * BLOCKS
+    least, best, start = np.inf, LOGISTIC_PENALTIES[0], None
+    for penalty in LOGISTIC_PENALTIES:
+        loss = 0.0
+        for place, held in enumerate(blocks):
+            kept = np.delete(rows, held)
+            links = logistic_ridge(inputs[kept], own[kept], targets[kept], penalty, starts[place])
+            probability = special.expit(logits(links, inputs[held], own[held]))
+            loss += np.nansum(log_loss(targets[held], probability), axis=0) @ weights
+            starts[place] = links
+        if loss > least:
+            break
+        least, best, start = loss, penalty, starts[0]
+    links = logistic_ridge(inputs[rows], own[rows], targets, best, start)
+    return logits(links, inputs[len(rows) :], own[len(rows) :])

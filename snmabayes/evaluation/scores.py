@@ -1,0 +1,65 @@
+"""Scores of a forecast against what happened. A cell that was not observed counts for nothing."""
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from snmabayes.arrays import Floats
+from snmabayes.forecasting.forecast import HUB_LEVELS
+from snmabayes.forecasting.predictive import BernoulliPredictive, Predictive
+from snmabayes.selection.size import log_loss
+
+# The central intervals that the forecast hubs' 23 levels make, by their lower level.
+LOWER_LEVELS = [level for level in HUB_LEVELS if level < 0.5]
+PROBABILITY_BINS = (0.01, 0.05, 0.1, 0.2, 0.35, 0.5, 0.65, 0.8, 0.9, 0.95, 0.99)
+
+
+def tally(forecast: Predictive, observed: Floats, whole: bool) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Sums that can be added over folds: of each site's losses, and for calibration.
+
+    Args:
+        observed: (origin, site).
+        whole: Round the quantiles, because the data is whole numbers.
+    """
+    seen, mean = ~np.isnan(observed), forecast.mean()
+    squares = (observed - mean) ** 2
+    if isinstance(forecast, BernoulliPredictive):
+        losses = {"log_loss": log_loss(observed, mean), "brier": squares}
+        bins = np.digitize(mean[seen], PROBABILITY_BINS)
+        columns = {"expected": mean[seen], "observed": observed[seen], "count": None}
+        calibration = pd.DataFrame(
+            {name: np.bincount(bins, v, len(PROBABILITY_BINS) + 1) for name, v in columns.items()}
+        )
+    else:
+        wis, covered = _intervals(forecast, observed, whole)
+        losses = {"rmse": squares, "wis": wis, "coverage": covered[0.9]}
+        calibration = pd.DataFrame(
+            [(width * seen.sum(), covered[width].sum(), seen.sum()) for width in sorted(covered)],
+            columns=["expected", "observed", "count"],
+        )
+    sums = {name: np.where(seen, loss, 0).sum(axis=0) for name, loss in losses.items()}
+    return pd.DataFrame({**sums, "count": seen.sum(axis=0)}), calibration
+
+
+def means(sums: pd.DataFrame) -> pd.DataFrame:
+    """Scores from sums and their "count". They are NaN where nothing was observed."""
+    scores = sums.drop(columns="count").div(sums["count"].where(sums["count"] > 0), axis=0)
+    return scores.assign(rmse=np.sqrt(scores["rmse"])) if "rmse" in scores else scores
+
+
+def _intervals(
+    forecast: Predictive, observed: Floats, whole: bool
+) -> tuple[Floats, dict[float, Floats]]:
+    """Each cell's weighted interval score, and by nominal coverage whether it was covered."""
+
+    def quantile(level: float) -> Floats:
+        values = forecast.value(special.ndtri(level))
+        return values.round() if whole else values
+
+    total, covered = np.abs(observed - quantile(0.5)) / 2, {}
+    for level in LOWER_LEVELS:
+        low, high = quantile(level), quantile(1 - level)
+        outside = np.maximum(low - observed, 0) + np.maximum(observed - high, 0)
+        total += level * (high - low) + outside
+        covered[round(1 - 2 * level, 2)] = outside == 0
+    return total / (len(LOWER_LEVELS) + 0.5), covered
