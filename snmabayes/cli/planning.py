@@ -119,6 +119,38 @@ def read_size(flag: str | None, planning: Planning) -> int | Literal["auto"] | N
     return int(flag)
 
 
+def _flag(name: str) -> inspect.Parameter:
+    kind, metavar, text = _FLAGS[name]
+    option = typer.Option(
+        f"--{name.replace('_', '-')}",
+        metavar=metavar,
+        help=text,
+        show_default=False,
+        rich_help_panel="Constraints",
+    )
+    annotation = Annotated[kind | None, option]  # type: ignore[valid-type]
+    return inspect.Parameter(
+        name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation
+    )
+
+
+def _limits(flags: list[str] | None, region: pd.Series | None, flag: str) -> dict[str, int] | None:
+    """A bare number holds for every region that is not named."""
+    if not flags or region is None:
+        return None
+    limits: dict[str, int] = {}
+    for text in flags:
+        name, _, number = text.rpartition("=")
+        if not number.isdecimal():
+            raise InputError(f"{flag} takes N or REGION=N, such as 1 or North=2, not {text!r}")
+        if name in limits:
+            raise InputError(f"{flag} is given twice for {repr(name) if name else 'all regions'}")
+        limits[name] = int(number)
+    if "" in limits:
+        return dict.fromkeys(region.dropna().map(str), limits.pop("")) | limits
+    return limits
+
+
 @reads_panel
 @plans_network
 def assess(
@@ -152,35 +184,3 @@ def assess(
             print_table(table.head(5), title)
     for line in result.summary.splitlines():
         typer.echo("".join(letter if letter.isprintable() else " " for letter in line))
-
-
-def _flag(name: str) -> inspect.Parameter:
-    kind, metavar, text = _FLAGS[name]
-    option = typer.Option(
-        f"--{name.replace('_', '-')}",
-        metavar=metavar,
-        help=text,
-        show_default=False,
-        rich_help_panel="Constraints",
-    )
-    annotation = Annotated[kind | None, option]  # type: ignore[valid-type]
-    return inspect.Parameter(
-        name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation
-    )
-
-
-def _limits(flags: list[str] | None, region: pd.Series | None, flag: str) -> dict[str, int] | None:
-    """A bare number holds for every region that is not named."""
-    if not flags or region is None:
-        return None
-    limits: dict[str, int] = {}
-    for text in flags:
-        name, _, number = text.rpartition("=")
-        if not number.isdecimal():
-            raise InputError(f"{flag} takes N or REGION=N, such as 1 or North=2, not {text!r}")
-        if name in limits:
-            raise InputError(f"{flag} is given twice for {repr(name) if name else 'all regions'}")
-        limits[name] = int(number)
-    if "" in limits:
-        return dict.fromkeys(region.dropna().map(str), limits.pop("")) | limits
-    return limits
