@@ -11,15 +11,26 @@ from snmabayes.errors import ConvergenceWarning, DataWarning, InputError
 from snmabayes.forecasting.forecast import Forecast
 from snmabayes.loading import load
 from snmabayes.model import Model
+from snmabayes.selection.constraints import Constraints
 from snmabayes.selection.fit import Fit
 from snmabayes.selection.select import select
 
 __version__ = version("snmabayes")
 
 # These load PyMC, ArviZ or scikit-learn, which take seconds, so they wait for first use.
-_LAZY: dict[str, str] = {}
+_LAZY = {
+    "Assessment": "evaluation.assessment",
+    "Backtest": "evaluation.result",
+    "Stability": "evaluation.stability",
+    "Validation": "validation.result",
+    "assess": "evaluation.assessment",
+    "backtest": "evaluation.backtest",
+    "stability": "evaluation.stability",
+    "validate": "validation.validate",
+}
 
 __all__ = [
+    "Constraints",
     "ConvergenceWarning",
     "DataWarning",
     "Fit",
@@ -40,7 +51,7 @@ __all__ = [
 def __getattr__(name: str) -> Any:
     if name not in _LAZY:
         raise AttributeError(f"module 'snmabayes' has no attribute {name!r}")
-    return getattr(import_module(_LAZY[name]), name)
+    return getattr(import_module(f"snmabayes.{_LAZY[name]}"), name)
 
 
 def __dir__() -> list[str]:

@@ -44,7 +44,7 @@ class Schedule:
 
 
 SCHEDULES = {
-    "fast": Schedule("mackay", share=0.1, tolerance=1e-2, first_steps=6, steps=2, converge=False),
+    "fast": Schedule("mackay", share=0.1, tolerance=1e-2, first_steps=5, steps=1, converge=False),
     "paper": Schedule("em", share=0, tolerance=1e-3, first_steps=5000, steps=5000, converge=True),
 }
 

@@ -54,7 +54,7 @@ def test_a_loaded_fit_is_identical(tmp_path, data, model):
 def test_a_users_function_is_asked_for_again(tmp_path):
     fit = sb.select(CASES, 2, model=sb.Model(terms=("linear", np.tanh)))
     fit.save(tmp_path / "fit.nc")
-    with pytest.raises(sb.InputError, match="functions={'tanh'"):
+    with pytest.raises(sb.InputError, match=r"functions=\{'tanh'"):
         sb.load(tmp_path / "fit.nc")
     with pytest.raises(sb.InputError, match="not the function"):
         sb.load(tmp_path / "fit.nc", functions={"tanh": np.cos})
