@@ -4,12 +4,14 @@ It is offered the model's inputs on the model's scale, and a watched site may ca
 share of its own last reading. Without that, watching every site would lose for no good reason.
 """
 
+from itertools import product
 from operator import itemgetter
 
 import numpy as np
 from scipy import optimize, special
-from sklearn.linear_model import Ridge, RidgeCV
+from sklearn.linear_model import Ridge
 
+from snmabayes.analytic.cross_validation import FOLDS
 from snmabayes.arrays import Floats
 from snmabayes.data.design import Basis
 from snmabayes.data.gaps import column_means
@@ -19,7 +21,7 @@ from snmabayes.terms import LINEAR
 
 # In units of the inputs' sum of squares.
 PENALTIES = np.logspace(-5, 0.5, 12)
-CARRY_OVER = (0.5, 0.0, 1.0)
+CARRY_OVER = (0.0, 0.5, 1.0)
 REFILLS = 10
 # The logistic penalty walks down these until the loss on BLOCKS held-out blocks rises.
 LOGISTIC_PENALTIES = (300.0, 100.0, 30.0, 10.0, 3.0, 1.0, 0.3, 0.1, 0.03, 0.01)
@@ -102,32 +104,45 @@ def _reduced(inputs: Floats, rows: int) -> Floats:
 def _linear(
     choices: list[Floats], own: Floats, targets: Floats, weights: Floats
 ) -> tuple[Floats, Floats]:
-    """The new rows' means, and each target's leave-one-out variance."""
+    """The new rows' means, and each target's out-of-fold variance."""
     rows, missing = len(targets), np.isnan(targets)
-
-    def remainder(carry: float) -> Floats:
+    trials = []
+    for inputs, carry in product(choices, CARRY_OVER):
         left = targets - carry * own[:rows]
-        return np.where(missing, column_means(left), left)
+        penalties = PENALTIES * (float(np.vdot(inputs[:rows], inputs[:rows])) or 1.0)
+        squares = _out_of_fold(inputs[:rows], left, penalties)
+        best = (squares @ weights).argmin()
+        trials.append((squares[best] @ weights, squares[best], penalties[best], inputs, carry))
+    _, squares, penalty, inputs, carry = min(trials, key=itemgetter(0))
 
-    def tune(inputs: Floats, carry: float) -> tuple[float, float, Floats, float]:
-        size = float(np.vdot(inputs[:rows], inputs[:rows])) or 1.0
-        tuned = RidgeCV(PENALTIES * size).fit(inputs[:rows], remainder(carry) * np.sqrt(weights))
-        return tuned.best_score_, tuned.alpha_, inputs, carry
-
-    best = max((tune(inputs, CARRY_OVER[0]) for inputs in choices), key=itemgetter(0))
-    trials = [best, *(tune(best[2], carry) for carry in CARRY_OVER[1:])]
-    _, penalty, inputs, carry = max(trials, key=itemgetter(0))
-
-    left = remainder(carry)
+    left = targets - carry * own[:rows]
+    left, ridge = np.where(missing, column_means(left), left), Ridge(penalty)
     # A missing target that equals its own fit has no say in that fit.
-    for _ in range(REFILLS * missing.any()):
-        fitted = Ridge(penalty).fit(inputs[:rows], left).predict(inputs[:rows])
-        left = np.where(missing, fitted.reshape(left.shape), left)
-    ridge = RidgeCV([penalty], store_cv_results=True).fit(inputs[:rows], left)
-    squares = np.where(missing, np.nan, ridge.cv_results_.reshape(left.shape))
-    variance = np.where(missing.all(axis=0), np.nanmean(squares), column_means(squares))
-    mean = ridge.predict(inputs[rows:]).reshape(-1, left.shape[1]) + carry * own[rows:]
-    return mean, np.maximum(variance, 1e-20)
+    for _ in range(1 + REFILLS * missing.any()):
+        fitted = ridge.fit(inputs[:rows], left).predict(inputs).reshape(own.shape)
+        left = np.where(missing, fitted[:rows], left)
+    count = (~missing).sum(axis=0)
+    variance = np.where(count, squares / np.maximum(count, 1), squares.sum() / count.sum())
+    return (fitted + carry * own)[rows:], np.maximum(variance, 1e-20)
+
+
+def _out_of_fold(inputs: Floats, targets: Floats, penalties: Floats) -> Floats:
+    """(penalty, target) sums of squared errors on blocks of rows, each fitted on the others.
+
+    Leaving out single rows would favour too light a penalty, as neighbours share their errors.
+    """
+    squares = np.zeros((len(penalties), targets.shape[1]))
+    for held in np.array_split(np.arange(len(inputs)), FOLDS):
+        x, y = np.delete(inputs, held, axis=0), np.delete(targets, held, axis=0)
+        centre, level = x.mean(axis=0), column_means(y)
+        values, axes = np.linalg.eigh((x - centre).T @ (x - centre))
+        cross = axes.T @ ((x - centre).T @ np.nan_to_num(y - level))
+        new, seen = (inputs[held] - centre) @ axes, ~np.isnan(targets[held])
+        wanted = np.nan_to_num(targets[held] - level)
+        for row, penalty in zip(squares, penalties, strict=True):
+            errors = seen * (wanted - (new / (values + penalty)) @ cross)
+            row += np.einsum("rt,rt->t", errors, errors)
+    return squares
 
 
 def _logistic(inputs: Floats, own: Floats, targets: Floats, weights: Floats) -> Floats:
