@@ -78,7 +78,6 @@ def _items(flags: list[str]) -> list[str]:
 
 def _true_sentinels(path: Path) -> list[str]:
     table = read_sites(path)
-    marks = table.get("sentinel", pd.Series([None])).map(lambda mark: str(mark).lower())
-    if not marks.isin(["true", "false"]).all():
+    if "sentinel" not in table or not table["sentinel"].isin([0, 1]).all():
         raise InputError(f"--truth needs a column 'sentinel' of True and False in {path}")
-    return list(table.index[marks == "true"])
+    return list(table.index[table["sentinel"] == 1])

@@ -20,7 +20,7 @@ from snmabayes.selection.misfit import fewer_rows
 # the one that keeps every site out. Bisection then narrows it to a ratio of BRACKET.
 DESCENT, LEAST_PENALTY, BRACKET = 0.6, 1e-4, 1.02
 # A column outside the working set may pull this much harder than the penalty.
-SLACK = 1.005
+SLACK = 1.001
 MOST_ROUNDS, MOST_STEPS = 30, 500
 
 

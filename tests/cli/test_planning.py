@@ -1,0 +1,86 @@
+import subprocess
+import sys
+
+import pandas as pd
+import pytest
+import typer
+from typer.testing import CliRunner
+
+import snmabayes as sb
+from snmabayes.cli.planning import Planning, Size, assess, plans_network, read_size
+from snmabayes.selection.storage import load_fit
+
+CASES = sb.load_example().cases.iloc[:60, :4].set_axis(["a", "b", "c", "[bold]d"], axis=1)
+SITES = "site,cost,region,weight\na,5,North,1\nb,2,North,\nc,2,South,3\n[bold]d,1,South,1\n"
+
+
+def invoke(command, *arguments):
+    app = typer.Typer()
+    app.command()(command)
+    return CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False)
+
+
+def read(*flags):
+    seen = []
+
+    @plans_network
+    def command(planning: Planning, k: Size = None) -> None:
+        seen.append((read_size(k, planning), planning.read(CASES, sb.Model())[0]))
+
+    invoke(command, *flags)
+    return seen[0]
+
+
+@pytest.fixture(autouse=True)
+def files(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    CASES.to_csv("cases.csv")
+    (tmp_path / "sites.csv").write_text(SITES)
+    (tmp_path / "bare.csv").write_text("site,lat\na,1\nb,1\nc,1\n[bold]d,1\n")
+
+
+def test_the_flags_become_the_options_of_select():
+    flags = "--sites sites.csv --budget 5 --require b --exclude a --at-most 2 --at-most North=1"
+    k, options = read(*flags.split())
+    assert k is None and options["constraints"].at_most == {"North": 1, "South": 2}
+    fit = sb.select(CASES, k, **options)
+    assert set(fit.sentinels) == {"b", "c", "[bold]d"}
+    assert fit.settings["weights"] == {"a": 1, "c": 3, "[bold]d": 1}
+    assert [read("-k", k)[0] for k in ("auto", "3")] == ["auto", 3]
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        ("", "say how many sentinels"),
+        ("-k few", "whole number or 'auto'"),
+        ("--budget 3", "--budget needs --sites FILE"),
+        ("-k 2 --sites bare.csv --at-least 1", "--at-least needs a column 'region' in bare.csv"),
+        ("-k 2 --sites sites.csv --at-most North", "takes N or REGION=N"),
+        ("-k 2 --sites sites.csv --at-most 1 --at-most 2", "given twice"),
+    ],
+)
+def test_bad_flags_are_refused(flags, message):
+    with pytest.raises(sb.InputError, match=message):
+        read(*flags.split())
+
+
+def test_assess_prints_and_writes_its_advice():
+    flags = "cases.csv --sentinel b --sentinel c --exclude a --folds 1 --out out"
+    assert "Best site to add: [bold]d" in invoke(assess, *flags.split()).output
+    assert list(pd.read_csv("out/assessment.csv")["selector"]) == ["given", "snmabayes"]
+    assert list(pd.read_csv("out/additions.csv")["site"]) == ["[bold]d"]
+    assert set(pd.read_csv("out/swaps.csv")["remove"]) == {"b", "c"}
+    assert set(load_fit("out/fit.nc").sentinels) == {"b", "c"}
+
+
+def test_planning_loads_no_heavy_library():
+    code = (
+        "import sys, snmabayes as sb, snmabayes.cli.backtest\n"
+        "limits = snmabayes.cli.planning.Constraints(excluded='s0')\n"
+        "panel = sb.simulate(sites=3, sentinels=1, transitions=30).panel\n"
+        "sb.select(panel, 'auto', constraints=limits)\n"
+        "print({'sklearn', 'scipy.optimize', 'scipy.stats', 'pymc', 'matplotlib'} & {*sys.modules})"
+    )
+    run = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
+    assert run.stdout == "set()\n"
