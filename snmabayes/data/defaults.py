@@ -25,7 +25,10 @@ def resolve(model: Model, panel: Panel) -> Model:
     family = _family(model, panel)
     gaussian = family == "gaussian"
     counts = gaussian and model.nonnegative is not False and _is_nonnegative(readings)
-    transform = ("sqrt" if counts else "none") if model.transform == "auto" else model.transform
+    about_a_level = _is_far_from_zero(panel.values)
+    transform = model.transform
+    if transform == "auto":
+        transform = "sqrt" if counts and not about_a_level else "none"
     nonnegative = counts or transform == "sqrt" or model.nonnegative is True
     if nonnegative and -readings[readings < 0].sum() > readings[readings > 0].sum() / 4:
         raise InputError(
@@ -38,7 +41,7 @@ def resolve(model: Model, panel: Panel) -> Model:
         "transform": transform,
         "nonnegative": nonnegative,
         "scale": gaussian,
-        "center": gaussian and (not nonnegative or _is_far_from_zero(panel.values)),
+        "center": gaussian and (not nonnegative or about_a_level),
         "calibration": gaussian,
         "terms": ("linear", "change") if gaussian and has_history else ("linear",),
         "seasons": _seasons(panel.timeline),

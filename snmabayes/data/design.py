@@ -69,7 +69,7 @@ class Design:
         start = np.nan_to_num(timeline.time)[np.searchsorted(episode, episode)]
         # Uneven weights tell apart episodes that hold the same rows in another order.
         totals = np.nansum(self.values, axis=1) * np.sqrt(2 + timeline.position)
-        content = np.bincount(episode, totals).astype(np.float32)[episode]
+        content = np.bincount(episode, totals / (np.abs(totals).max() or 1)).round(10)[episode]
         return np.lexsort((episode, content, start))
 
     def targets(self, horizon: int = 1) -> Floats:

@@ -68,7 +68,7 @@ def test_a_function_that_is_no_term_is_refused(function, message):
     [
         (lambda c: c, {"transform": "sqrt", "center": False, "seasons": (365.2425,)}),
         (lambda c: c / 7, {"transform": "sqrt", "nonnegative": True}),
-        (lambda c: c + 5000, {"transform": "sqrt", "center": True}),
+        (lambda c: c + 5000, {"transform": "none", "center": True, "nonnegative": True}),
         (lambda c: c - 20, {"transform": "none", "center": True, "nonnegative": False}),
         (lambda c: c - 0.5, {"transform": "none", "nonnegative": False}),
         (lambda c: c > 20, {"family": "bernoulli", "terms": ("linear",), "calibration": False}),
