@@ -97,5 +97,7 @@ def test_the_joint_logistic_ridge_is_one_regression_per_target(monkeypatch):
     found = ridge.logits(ridge.logistic_ridge(inputs, own, targets, 2.0), inputs, own)
     for column, events in enumerate(targets.T):
         seen = ~np.isnan(events)
-        single = LogisticRegression(C=0.5, tol=1e-8).fit(inputs[seen], events[seen])
+        # Half the weight on the data is twice the default penalty.
+        halves = np.full(seen.sum(), 0.5)
+        single = LogisticRegression(tol=1e-8).fit(inputs[seen], events[seen], halves)
         assert found[:, column] == pytest.approx(single.decision_function(inputs), abs=0.02)
