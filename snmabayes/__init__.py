@@ -21,10 +21,16 @@ __version__ = version("snmabayes")
 _LAZY = {
     "Assessment": "evaluation.assessment",
     "Backtest": "evaluation.result",
+    "RankCheck": "validation.sbc",
     "Stability": "evaluation.stability",
     "Validation": "validation.result",
     "assess": "evaluation.assessment",
     "backtest": "evaluation.backtest",
+    "compare_approximations": "validation.approximations",
+    "compare_posterior": "validation.traces",
+    "regression_data": "validation.traces",
+    "sbc": "validation.sbc",
+    "to_arviz": "validation.export",
     "stability": "evaluation.stability",
     "validate": "validation.validate",
 }

@@ -1,24 +1,21 @@
 """The flags for k and for constraints that commands share, and the `assess` command."""
 
-import functools
-import inspect
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Any, Literal, TypeVar
+from typing import Annotated, Any, Literal
 
 import pandas as pd
 import typer
 
 from snmabayes.cli.common import Data, ModelName, print_table, read_model
+from snmabayes.cli.flags import Flags, Result, with_flags
 from snmabayes.cli.reading import reads_panel
 from snmabayes.data.reading import read_panel, read_sites
 from snmabayes.data.writing import protect_inputs, write_csv
 from snmabayes.errors import InputError, listing
 from snmabayes.model import Model
 from snmabayes.selection.constraints import Constraints
-
-Result = TypeVar("Result")
 
 Size = Annotated[
     str | None,
@@ -36,8 +33,7 @@ MaybeFolder = Annotated[
     Path | None, typer.Option("--out", metavar="DIR", help="Also write the results to this folder.")
 ]
 
-# name: (type, metavar, help)
-_FLAGS: dict[str, tuple[Any, str, str]] = {
+_FLAGS: Flags = {
     "sites": (Path, "FILE", "A table of sites with their cost, region or weight."),
     "require": (list[str], "SITE", "A site that must be a sentinel. May be repeated."),
     "exclude": (list[str], "SITE", "A site that is forecast but cannot be a sentinel. Repeatable."),
@@ -90,22 +86,7 @@ class Planning:
 
 def plans_network(command: Callable[..., Result]) -> Callable[..., Result]:
     """Replace a command's `planning` parameter with the flags that make a `Planning`."""
-    signature = inspect.signature(command, eval_str=True)
-    own = [
-        parameter.replace(kind=inspect.Parameter.KEYWORD_ONLY)
-        for parameter in signature.parameters.values()
-        if parameter.name != "planning"
-    ]
-    parameters = [*own, *map(_flag, _FLAGS)]
-
-    @functools.wraps(command)
-    def with_flags(**arguments: Any) -> Result:
-        planning = Planning(**{name: arguments.pop(name, None) for name in _FLAGS})
-        return command(**arguments, planning=planning)
-
-    with_flags.__signature__ = signature.replace(parameters=parameters)  # type: ignore[attr-defined]
-    with_flags.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
-    return with_flags
+    return with_flags(command, "planning", _FLAGS, "Constraints", Planning)
 
 
 def read_size(flag: str | None, planning: Planning) -> int | Literal["auto"] | None:
@@ -117,21 +98,6 @@ def read_size(flag: str | None, planning: Planning) -> int | Literal["auto"] | N
     if not flag.isdecimal():
         raise InputError(f"-k takes a whole number or 'auto', not {flag!r}")
     return int(flag)
-
-
-def _flag(name: str) -> inspect.Parameter:
-    kind, metavar, text = _FLAGS[name]
-    option = typer.Option(
-        f"--{name.replace('_', '-')}",
-        metavar=metavar,
-        help=text,
-        show_default=False,
-        rich_help_panel="Constraints",
-    )
-    annotation = Annotated[kind | None, option]  # type: ignore[valid-type]
-    return inspect.Parameter(
-        name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation
-    )
 
 
 def _limits(flags: list[str] | None, region: pd.Series | None, flag: str) -> dict[str, int] | None:

@@ -1,18 +1,12 @@
 """The reading flags that every command with a data file shares."""
 
-import functools
-import inspect
 from collections.abc import Callable
-from typing import Annotated, Any, TypeVar
+from typing import Any
 
-import typer
-
+from snmabayes.cli.flags import Flags, Result, with_flags
 from snmabayes.errors import InputError
 
-Result = TypeVar("Result")
-
-# name: (type, metavar, help)
-_FLAGS: dict[str, tuple[Any, str | None, str]] = {
+_FLAGS: Flags = {
     "time": (list[str], "COLUMN", "The time column. Give it twice for a year and a week column."),
     "site": (list[str], "COLUMN", "The column of site names. Repeat it to join several columns."),
     "value": (str, "COLUMN", "The column of values in a file with one row per site and time."),
@@ -34,44 +28,14 @@ def reads_panel(command: Callable[..., Result]) -> Callable[..., Result]:
 
     The command gets a dict of the flags that were given, ready for `read_panel(data, **dict)`.
     """
-    signature = inspect.signature(command, eval_str=True)
-    if _FLAGS.keys() <= signature.parameters.keys():
-        return command
-    own = [
-        parameter.replace(kind=inspect.Parameter.KEYWORD_ONLY)
-        for parameter in signature.parameters.values()
-        if parameter.name != "read_options"
-    ]
-    parameters = [*own, *map(_flag, _FLAGS)]
-
-    @functools.wraps(command)
-    def with_flags(**arguments: Any) -> Result:
-        flags = {name: arguments.pop(name, None) for name in _FLAGS}
-        options = {name: flag for name, flag in flags.items() if flag not in (None, [])}
-        if "where" in options:
-            options["where"] = _conditions(options["where"])
-        return command(**arguments, read_options=options)
-
-    with_flags.__signature__ = signature.replace(parameters=parameters)  # type: ignore[attr-defined]
-    with_flags.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
-    return with_flags
+    return with_flags(command, "read_options", _FLAGS, "Reading the data", _options)
 
 
-def _flag(name: str) -> inspect.Parameter:
-    kind, metavar, text = _FLAGS[name]
-    option = typer.Option(
-        f"--{name}/--no-{name}" if kind is bool else f"--{name}",
-        metavar=metavar,
-        help=text,
-        show_default=False,
-        rich_help_panel="Reading the data",
-    )
-    return inspect.Parameter(
-        name,
-        inspect.Parameter.KEYWORD_ONLY,
-        default=None,
-        annotation=Annotated[kind | None, option],
-    )
+def _options(**flags: Any) -> dict[str, Any]:
+    options = {name: flag for name, flag in flags.items() if flag not in (None, [])}
+    if "where" in options:
+        options["where"] = _conditions(options["where"])
+    return options
 
 
 def _conditions(flags: list[str]) -> dict[str, list[str]]:

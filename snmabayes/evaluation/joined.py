@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from snmabayes.arrays import Floats
+from snmabayes.arrays import Floats, Ints
 from snmabayes.forecasting.predictive import Predictive, Rows
 
 
@@ -23,6 +23,12 @@ class Joined:
 
     def exceedance(self, threshold: Floats) -> Floats:
         return np.vstack([part.exceedance(threshold) for part in self.parts])
+
+    def take(self, origins: Ints) -> "Joined":
+        ends = np.cumsum([len(part.location) for part in self.parts])
+        within = np.split(origins, np.searchsorted(origins, ends[:-1]))
+        pairs = zip(self.parts, within, [0, *ends[:-1]], strict=True)
+        return Joined([part.take(rows - start) for part, rows, start in pairs])
 
     def draws(self, count: int, rng: np.random.Generator) -> Iterator[Floats]:
         for part in self.parts:
