@@ -1,0 +1,139 @@
+"""Each figure of the report, drawn with Matplotlib.
+
+Every function draws on `ax`, or on a new figure, and returns the Axes. Where a backtest holds
+several sizes, `k` says which is meant.
+"""
+
+from collections.abc import Hashable, Iterable
+
+import pandas as pd
+from matplotlib.axes import Axes
+
+from snmabayes.errors import InputError, check_count, listing, warn
+from snmabayes.evaluation.result import Backtest
+from snmabayes.evaluation.stability import Stability
+from snmabayes.forecasting.forecast import Forecast
+from snmabayes.reporting import fit_charts, score_charts, validation_charts
+from snmabayes.reporting.drawing import draw
+from snmabayes.reporting.fans import Fans
+from snmabayes.reporting.standings import check_backtest, size_of
+from snmabayes.selection.fit import Fit
+from snmabayes.validation.result import Validation
+
+__all__ = [
+    "agreement",
+    "calibration",
+    "comparison",
+    "error_curve",
+    "fan",
+    "gammas",
+    "importance",
+    "inclusion",
+    "network",
+    "site_map",
+    "worst_sites",
+]
+
+
+def comparison(backtest: Backtest, *, k: int | None = None, ax: Axes | None = None) -> Axes:
+    """The held-out error beside each baseline's, which gets the better of its two predictors."""
+    return draw(score_charts.comparison(backtest, size_of(backtest, k)), ax)
+
+
+def error_curve(backtest: Backtest, *, k: int | None = None, ax: Axes | None = None) -> Axes:
+    """The held-out error at each size of a backtest. `k` marks the chosen one."""
+    k = None if k is None else size_of(backtest, k)
+    return draw(score_charts.error_curve(check_backtest(backtest), k), ax)
+
+
+def calibration(backtest: Backtest, *, k: int | None = None, ax: Axes | None = None) -> Axes:
+    """Stated against observed coverage, or for 0/1 data the frequency of events."""
+    return draw(score_charts.calibration(backtest, size_of(backtest, k)), ax)
+
+
+def worst_sites(
+    backtest: Backtest,
+    *,
+    k: int | None = None,
+    relative: bool = False,
+    count: int = 10,
+    ax: Axes | None = None,
+) -> Axes:
+    """The sites with the largest error; if `relative`, over that of their own held-out mean."""
+    k, count = size_of(backtest, k), check_count("count", count)
+    return draw(score_charts.worst_sites(backtest, k, relative=relative, count=count), ax)
+
+
+def fan(
+    forecast: Forecast | Backtest,
+    observed: pd.DataFrame | None = None,
+    *,
+    site: Hashable | None = None,
+    horizon: int = 1,
+    k: int | None = None,
+    seed: int = 0,
+    ax: Axes | None = None,
+) -> Axes:
+    """Forecasts with their 50 % and 90 % intervals. Of many episodes, the last six are shown.
+
+    Args:
+        forecast: A forecast, or a backtest, which brings what was observed.
+        observed: The panel in which to look up what followed each origin.
+        site: By default, the total over the sites that have a reading.
+        seed: For the joint draws that give a total its intervals.
+    """
+    if isinstance(forecast, Backtest):
+        if observed is not None or horizon != 1:
+            raise InputError("a backtest brings its own observed values, at horizon 1 only")
+        fans = Fans(forecast.forecasts[size_of(forecast, k)], forecast.observed.to_numpy())
+    elif not isinstance(forecast, Forecast):
+        raise InputError(f"fan takes a forecast or a backtest; got {type(forecast).__name__}")
+    elif k is not None:
+        raise InputError("k chooses among the sizes of a backtest; leave it out for a forecast")
+    else:
+        fans = Fans.against(forecast, observed, horizon)
+    return draw(fans.total(seed) if site is None else fans.site(site), ax)
+
+
+def importance(stability: Stability, *, count: int = 15, ax: Axes | None = None) -> Axes:
+    """For the first sentinels, the rise in misfit without each, and with its stand-in."""
+    return draw(score_charts.importance(stability, count=check_count("count", count)), ax)
+
+
+def inclusion(stability: Stability, *, count: int = 15, ax: Axes | None = None) -> Axes:
+    """The sites that the most replicates picked."""
+    return draw(score_charts.inclusion(stability, count=check_count("count", count)), ax)
+
+
+def network(
+    fit: Fit,
+    *,
+    term: str | None = None,
+    targets: Iterable[Hashable] | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """The links of the first 12 sentinels. A cell is small where its 95 % interval holds zero.
+
+    Args:
+        term: By default the model's first.
+        targets: By default those sentinels and the largest other sites, 30 in all.
+    """
+    return draw(fit_charts.network(fit, term, targets), ax)
+
+
+def site_map(fit: Fit, sites: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
+    """The sentinels by rank among the other sites, from `latitude` and `longitude` by site."""
+    chart = fit_charts.site_map(fit, sites)
+    if not (located := fit_charts.located(fit_charts.site_table(fit, sites))).all():
+        warn(f"the map leaves out {listing(located.index[~located])}, for lack of coordinates")
+    return draw(chart, ax)
+
+
+def agreement(validation: Validation, *, step: int | None = None, ax: Axes | None = None) -> Axes:
+    """Analytic against sampled means of the links, by default at the last step of the path."""
+    return draw(validation_charts.agreement(validation, step), ax)
+
+
+def gammas(validation: Validation, *, step: int | None = None, ax: Axes | None = None) -> Axes:
+    """Each analytic gamma against its MCMC interval, by default at the last step of the path."""
+    return draw(validation_charts.gammas(validation, step), ax)

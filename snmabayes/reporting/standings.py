@@ -1,0 +1,62 @@
+"""A backtest as a league table: one error for each way of monitoring, under a plain name."""
+
+import pandas as pd
+
+from snmabayes.errors import InputError
+from snmabayes.evaluation.result import Backtest
+from snmabayes.evaluation.trial import GIVEN, OURS, RIDGE
+
+ALL = "all"
+NAMES = {
+    OURS: "The sentinels",
+    GIVEN: "The given network",
+    RIDGE: "Same sites, ridge forecast",
+    ALL: "Every site monitored",
+    "largest": "The largest sites",
+    "random": "Random sites",
+    "group_lasso": "Group lasso's sites",
+    "gp_mi": "Mutual information's sites",
+    "qr": "QR pivoting's sites",
+}
+
+
+def score_of(backtest: Backtest) -> tuple[str, str]:
+    """The column of the main score, and its name."""
+    return ("rmse", "RMSE") if "rmse" in backtest.scores else ("log_loss", "log loss")
+
+
+def check_backtest(backtest: Backtest) -> Backtest:
+    if not isinstance(backtest, Backtest):
+        raise InputError(f"expected the result of backtest(...); got {type(backtest).__name__}")
+    return backtest
+
+
+def size_of(backtest: Backtest, k: int | None) -> int:
+    """The k that is meant: the one asked for, or the only one there is."""
+    sizes = list(check_backtest(backtest).forecasts)
+    if k is None and len(sizes) == 1:
+        return sizes[0]
+    if k is None or k not in sizes:
+        raise InputError(f"the backtest has k = {sizes}; choose one of them with k=, not {k!r}")
+    return k
+
+
+def standings(backtest: Backtest, k: int) -> pd.DataFrame:
+    """By selector, lowest first: its `name`, its `error`, and whether it is the `subject`.
+
+    The subject is the given network if there is one, else our selection, with our predictor.
+    Every rival gets the better of the two predictors, so the table cannot flatter us.
+    """
+    errors = backtest.scores[score_of(backtest)[0]].to_dict()
+    subject = GIVEN if (GIVEN, OURS, k) in errors else OURS
+    best = {subject: errors[subject, OURS, k]}
+    for (selector, predictor, size), error in errors.items():
+        if (size == k or selector == ALL) and (selector, predictor) != (subject, OURS):
+            key = RIDGE if selector == subject else selector
+            best[key] = min(error, best.get(key, error))
+    names = NAMES | ({OURS: "A fresh selection"} if subject == GIVEN else {})
+    if "rmse" not in backtest.scores:
+        names["largest"] = "The most active sites"
+    table = pd.DataFrame({"error": pd.Series(best, dtype=float)})
+    table = table.assign(name=table.index.map(names), subject=table.index == subject)
+    return table.sort_values("error", kind="stable")
