@@ -55,10 +55,12 @@ __all__ = [
 
 
 def __getattr__(name: str) -> Any:
+    if name == "plots":
+        return import_module("snmabayes.plots")
     if name not in _LAZY:
         raise AttributeError(f"module 'snmabayes' has no attribute {name!r}")
     return getattr(import_module(f"snmabayes.{_LAZY[name]}"), name)
 
 
 def __dir__() -> list[str]:
-    return sorted({*__all__, *_LAZY})
+    return sorted({*__all__, *_LAZY, "plots"})

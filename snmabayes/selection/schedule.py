@@ -6,7 +6,7 @@ import numpy as np
 
 from snmabayes.analytic import estimation
 from snmabayes.analytic.covariance import weighted_gram
-from snmabayes.analytic.cross_validation import choose_tempering
+from snmabayes.analytic.cross_validation import TEMPERINGS, choose_tempering
 from snmabayes.analytic.linalg import inverse
 from snmabayes.analytic.updates import Rule
 from snmabayes.arrays import Floats, Ints
@@ -121,5 +121,8 @@ def search_regression(design: Design, candidates: Ints, tie_rank: Ints) -> Regre
         values = design.values[:, candidates]
         spread = column_means((values - column_means(values)) ** 2)
         pilot = candidates[weakest_first(spread, tie_rank[candidates])[-PILOT_SITES:]]
-        tempering = choose_tempering(design.basis(pilot).regression(), design.error_weights())
+        best = choose_tempering(design.basis(pilot).regression(), design.error_weights())
+        # Choosing among sites overfits a second time, which the folds on fixed sites cannot
+        # see. Applying the factor twice leaves independent data, at 1, as it is.
+        tempering = max(best**2, TEMPERINGS[-1])
     return design.basis(candidates).regression(tempering=tempering)
