@@ -143,12 +143,11 @@ class Fit:
             search = Search.on(self.design, plan, path.tempering)
             path = search.leading(path, search.choose(path.order, k))
         of_this_k = ("reason", "size_by_budget")
-        return replace(
-            self,
-            path=path,
-            forecaster=Forecaster.fit(self.design.basis(path.order[:k])),
-            settings={name: v for name, v in self.settings.items() if name not in of_this_k},
-        )
+        settings = {name: v for name, v in self.settings.items() if name not in of_this_k}
+        if "network" in settings:
+            settings["network"] = list(self.sites[path.order[:k]].map(str))
+        forecaster = Forecaster.fit(self.design.basis(path.order[:k]))
+        return replace(self, path=path, forecaster=forecaster, settings=settings)
 
     def forecast(self, recent: PanelLike, *, horizons: int | Iterable[int] = 1) -> Forecast:
         """Forecast every site from each row of `recent`.

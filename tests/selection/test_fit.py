@@ -66,3 +66,16 @@ def test_a_site_with_no_reading_is_reported_and_ranked_last():
         fit = sb.select(CASES.iloc[:, :5].assign(mute=np.nan), 2)
     assert fit.ranking.index[-1] == "mute"
     assert "mute" in fit.notes[0]
+
+
+def test_a_given_network_at_another_k_is_backtested_as_that_network():
+    grown = sb.assess(CASES.iloc[:, :5], ["town 0"]).fit.at(2)
+    picked = sb.backtest(grown, baselines=(), folds=1).sentinels["given", 2, 1]
+    assert set(picked) == set(grown.sentinels)
+
+
+def test_the_backtests_forecast_can_be_cut_to_its_latest_origins():
+    forecast = sb.backtest(
+        pd.concat({i: CASES[40 * i : 40 * i + 40] for i in range(3)}), 2, baselines=()
+    ).forecasts[2]
+    assert_allclose(forecast.latest().mean, forecast.mean[[38, 77, 116]])
