@@ -1,5 +1,8 @@
 """PyMC's mean-field ADVI, on a density that is already compiled."""
 
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
@@ -31,14 +34,19 @@ def advi(problem: Problem, draws: int, rng: np.random.Generator) -> Draws:
         track.append([approximation.groups[0].shared_params[p].get_value() for p in ("mu", "rho")])
 
     # Only the optimiser's few operations are left, and Python runs them sooner than they compile.
-    with pytensor.config.change_flags(mode=Mode("py", "fast_compile"), cxx=""), pm.Model():
+    with (
+        pytensor.config.change_flags(mode=Mode("py", "fast_compile"), cxx=""),
+        _quiet(),
+        pm.Model(),
+    ):
         position = pm.Flat("position", shape=problem.size)
         pm.Potential("density", _Density(problem).make_node(position).outputs[0])
         pm.ADVI(random_seed=int(rng.integers(2**30))).fit(
             STEPS,
             obj_optimizer=pm.adam(learning_rate=LEARNING_RATE),
             callbacks=[record],
-            score=False,
+            # With score=False, PyMC never advances the random stream, and the fit diverges.
+            score=True,
             progressbar=False,
         )
     if len(track) < STEPS:
@@ -50,6 +58,18 @@ def advi(problem: Problem, draws: int, rng: np.random.Generator) -> Draws:
     drift = np.sqrt(np.mean(((last[0] - middle[0]) / sd) ** 2))
     positions = rng.normal(mean, sd, (CHAINS, draws, problem.size))
     return replace(problem.unpack(positions, rng), converged=bool(drift <= MOST_DRIFT))
+
+
+@contextmanager
+def _quiet() -> Iterator[None]:
+    """PyMC logs a line for every fit, even without a progress bar."""
+    logger = logging.getLogger("pymc.variational.inference")
+    level = logger.level
+    logger.setLevel(logging.WARNING)
+    try:
+        yield
+    finally:
+        logger.setLevel(level)
 
 
 class _Density(Op):
@@ -70,4 +90,4 @@ class _Density(Op):
 
     # The name of `pullback` before PyTensor 3.
     if not hasattr(Op, "pullback"):
-        L_op = pullback
+        L_op: Any = pullback

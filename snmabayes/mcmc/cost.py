@@ -10,6 +10,8 @@ import numpy as np
 
 from snmabayes.data.gaps import alike
 from snmabayes.data.regression import Regression
+from snmabayes.errors import InputError
+from snmabayes.mcmc.advi import STEPS
 from snmabayes.mcmc.draws import CHAINS
 from snmabayes.mcmc.nuts import Effort
 
@@ -39,6 +41,20 @@ def full_seconds(regression: Regression, effort: Effort) -> float:
     network = patterns * (2e-4 + algebra) + targets * columns * (1e-7 + 2e-10 * rows)
     networks = CHAINS * effort.draws / thinning(regression, effort)
     return _iterations(effort) * 8 * (2.5e-4 + patterns * algebra) + networks * network
+
+
+def advi_seconds(regression: Regression, effort: Effort) -> float:
+    """ADVI takes one gradient a step, where NUTS takes about ten an iteration."""
+    return STEPS * (1e-3 + full_seconds(regression, effort) / (10 * _iterations(effort)))
+
+
+def refuse_slow(seconds: float, effort: Effort, mend: str) -> None:
+    """Refuse, before it starts, work that is estimated to outlast the time allowed."""
+    if seconds > effort.seconds:
+        raise InputError(
+            f"this would take about {in_words(seconds)}, and {in_words(effort.seconds)} are "
+            f"allowed; raise minutes, or ask for less: {mend}"
+        )
 
 
 def thinning(regression: Regression, effort: Effort) -> int:

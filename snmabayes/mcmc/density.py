@@ -52,7 +52,8 @@ def _compile(model: pm.Model, names: tuple[str, ...]) -> Density:
     arguments = [pt.tensor(dtype=_dtype(array), shape=array.type.shape) for array in held]
     given = {old: new.astype(old.dtype) for old, new in zip(held, arguments, strict=True)}
     logp = rewrite_pregrad(graph_replace(model.logp(), given, strict=False))
-    outputs = [logp, *pt.grad(logp, model.value_vars)]
+    slopes: Any = pt.grad(logp, model.value_vars)
+    outputs = [logp, *slopes]
     with warnings.catch_warnings():
         # That is about PyTensor's C backend. Numba brings a BLAS of its own.
         warnings.filterwarnings("ignore", "PyTensor could not link to a BLAS")

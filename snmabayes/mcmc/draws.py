@@ -86,7 +86,7 @@ def draw_networks(
     roots = [root(gram) * (gram.diagonal() > 0)[:, None] for gram in grams]
     coefficients = np.empty(noise.shape + cross.shape)
     for index in np.ndindex(noise.shape):
-        drawn = replace(hyper, gamma=gamma[index], noise=noise[index])
+        drawn = replace(hyper, gamma=gamma[index], noise=float(noise[index]))
         curvature = regression.tempering / drawn.noise
         mean, variance = regression.prior(drawn)
         of_prior, of_data = rng.standard_normal((2, *cross.shape))

@@ -143,7 +143,7 @@ class Evidence(Op):
 
     # The name of `pullback` before PyTensor 3.
     if not hasattr(Op, "pullback"):
-        L_op = pullback
+        L_op: Any = pullback
 
 
 @numba_funcify.register(Evidence)

@@ -38,7 +38,7 @@ def full_model(data: Data, gamma: Tensor, noise: Tensor | None) -> Tensor:
     predictor = (data["inputs"] @ coefficients).ravel()[data["seen"]]
     observed = {"observed": data["observed"], **_shape(data["seen"].shape, "observation")}
     if noise is None:
-        parameters = (predictor, data["tempering"])
+        parameters: tuple[Tensor, ...] = (predictor, data["tempering"])
         pm.CustomDist("y", *parameters, dist=_events, logp=_events_logp, dtype="int64", **observed)
     else:
         parameters = (predictor, noise, data["tempering"])

@@ -79,12 +79,7 @@ class Scope:
                 f"the full posterior is too large to hold in memory, and would take about "
                 f"{cost.in_words(seconds)} to sample; {mend}"
             )
-        if seconds > self.effort.seconds:
-            raise InputError(
-                f"this check would take about {cost.in_words(seconds)}, and "
-                f"{cost.in_words(self.effort.seconds)} are allowed; raise minutes, or ask for "
-                f"less: {mend}"
-            )
+        cost.refuse_slow(seconds, self.effort, mend)
 
     def default_steps(self, fit: Fit) -> tuple[list[Step], list[str]]:
         """An early step, the last removal and k, as far as time allows; and a note if not."""

@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from snmabayes.arrays import Floats
 from snmabayes.data.archive import read_archive, write_archive
 from snmabayes.data.writing import PathLike
 from snmabayes.validation.result import Validation
@@ -11,7 +12,8 @@ _TABLES = ("table", "links", "hyperparameters", "inclusion")
 
 def save_validation(validation: Validation, path: PathLike) -> None:
     """Numeric columns become arrays, and text goes into the header."""
-    arrays, tables = {}, {}
+    arrays: dict[str, Floats] = {}
+    tables = {}
     for name in _TABLES:
         table = getattr(validation, name)
         numbers = table.select_dtypes("number")

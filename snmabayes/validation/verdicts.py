@@ -34,12 +34,13 @@ def unsound(faults: Sequence[str], *, sampled: bool = True) -> tuple[str, str]:
     return "inconclusive", f"The reference is not sound: {', '.join(faults)}. {mend}."
 
 
-def judge_moments(agreement: Agreement) -> str:
+def judge_normal(agreement: Agreement, gap: ForecastGap) -> str:
     return worst(
         [
             MEAN_ERROR.verdict(agreement.net_error),
             TYPICAL_SD_FACTOR.verdict(agreement.typical_factor),
             WORST_SD_FACTOR.verdict(agreement.net_factor),
+            FORECAST_SHIFT.verdict(gap.shift),
         ]
     )
 
@@ -48,7 +49,7 @@ def judge_conditional(
     agreement: Agreement, gap: ForecastGap, *, constant: bool, approximation: str | None, where: str
 ) -> tuple[str, str]:
     """`approximation` is None for the Gaussian family. `where` names the worst coefficient."""
-    verdict = worst([judge_moments(agreement), FORECAST_SHIFT.verdict(gap.shift)])
+    verdict = judge_normal(agreement, gap)
     figures = agreement.summary()
     if verdict == "good" and constant:
         return "exact", "The posterior is exact: its importance ratios are constant."
