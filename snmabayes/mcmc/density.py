@@ -42,7 +42,9 @@ def density(data: Mapping[str, Floats]) -> Density:
     """
     names = tuple(sorted(data))
     if names not in _compiled:
-        _compiled[names] = _compile(_reusable_model(data), names)
+        # PyTensor would otherwise start a C compiler for each constant that it folds.
+        with pytensor.config.change_flags(cxx=""):
+            _compiled[names] = _compile(_reusable_model(data), names)
     arrays = [np.array(data[name], dtype=_dtype(data[name]), order="C") for name in names]
     return partial(_compiled[names], *arrays)
 

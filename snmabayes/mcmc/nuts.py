@@ -10,7 +10,7 @@ from nutpie.compiled_pyfunc import from_pyfunc
 from snmabayes.errors import InputError, check_count
 from snmabayes.mcmc.draws import CHAINS, Draws
 from snmabayes.mcmc.health import Health
-from snmabayes.mcmc.problems import Conditional, Problem
+from snmabayes.mcmc.problems import Conditional, Joint, Problem
 
 STATS = ("diverging", "energy", "n_steps", "step_size")
 
@@ -75,7 +75,8 @@ def nuts(
         # The density holds the interpreter's lock, so more threads would only queue for it.
         cores=1,
         seed=int(rng.integers(1, 2**31)),
-        target_accept=0.97 if careful else 0.8,
+        # Strong data bend the non-centred posterior, and the usual step size then diverges.
+        target_accept=0.98 if careful else 0.93 if isinstance(problem, Joint) else 0.8,
         maxdepth=3 if whitened else 10,
         save_warmup=False,
         progress_bar=False,

@@ -29,7 +29,9 @@ class SampledRanker:
     ) -> None:
         self._regression, self._backend, self._seed = regression, backend, seed
         self._weights = weights if criterion == "fit" else None
-        self._effort = Effort(draws=400, seconds=MOST_SECONDS)
+        # The collapsed model's draws are nearly independent, and the non-centred one's are not.
+        draws = 400 if regression.family == "gaussian" else 1000
+        self._effort = Effort(draws=draws, seconds=MOST_SECONDS)
         # On average a step is half the size of the first.
         step = cost.full_seconds if backend == "mcmc" else cost.advi_seconds
         seconds = step(regression, self._effort) * len(regression.sites) / 2

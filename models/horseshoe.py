@@ -1,0 +1,59 @@
+"""A grouped, regularised horseshoe in place of the fitted gammas. Copy it and edit it.
+
+    python models/horseshoe.py fit.nc
+
+One local scale per sentinel shrinks all of its links together (Piironen and Vehtari, 2017).
+Fit more sentinels than you need, and see which of them the horseshoe switches off.
+"""
+
+import sys
+
+import numpy as np
+import pymc as pm
+
+import snmabayes as sb
+
+
+def build(fit: sb.Fit) -> pm.Model:
+    data = sb.regression_data(fit)
+    inputs = data["inputs"].to_numpy().reshape(data.sizes["row"], -1)
+    targets = data["targets"].to_numpy()
+    seen = np.flatnonzero(~np.isnan(targets))
+    observed = targets.ravel()[seen]
+    # The size of a link at which one sentinel alone would explain a target.
+    size = 2.5 if fit.noise is None else np.sqrt(np.mean(observed**2))
+    slab = size / np.sqrt(np.mean(inputs**2))
+
+    coords = {name: data[name].to_numpy() for name in ("sentinel", "term", "site", "shared_input")}
+    with pm.Model(coords=coords | {"observation": np.arange(len(seen))}) as model:
+        overall = pm.HalfStudentT("overall", nu=3, sigma=slab / fit.k)
+        local = pm.HalfCauchy("local", 1, dims="sentinel")
+        gamma = pm.Deterministic("gamma", 1 / (slab**-2 + (overall * local) ** -2), dims="sentinel")
+
+        # `compare_posterior` reads this name and these dimensions.
+        dims = ("sentinel", "term", "site")
+        standard = pm.Normal("standard", dims=dims)
+        network = pm.Deterministic("network", standard * gamma[:, None, None] ** 0.5, dims=dims)
+        predictor = inputs @ network.reshape((inputs.shape[1], -1))
+        if data.sizes["shared_input"]:
+            shared = pm.Normal("shared", 0, size, dims=("shared_input", "site"))
+            predictor += data["shared_inputs"].to_numpy() @ shared
+
+        predictor = predictor.ravel()[seen]
+        if fit.noise is None:
+            pm.Bernoulli("y", logit_p=predictor, observed=observed, dims="observation")
+        else:
+            noise = pm.Weibull("noise", 0.5, size**2)
+            pm.Normal("y", predictor, noise**0.5, observed=observed, dims="observation")
+    return model
+
+
+def main(path: str, draws: int = 1000) -> None:
+    fit = sb.load(path)
+    with build(fit):
+        trace = pm.sample(draws, chains=4, nuts_sampler="nutpie", target_accept=0.95, random_seed=0)
+    print(sb.compare_posterior(fit, trace).round(3).to_string())
+
+
+if __name__ == "__main__":
+    main(sys.argv[1], *map(int, sys.argv[2:]))
