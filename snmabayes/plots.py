@@ -16,7 +16,7 @@ from snmabayes.forecasting.forecast import Forecast
 from snmabayes.reporting import fit_charts, score_charts, validation_charts
 from snmabayes.reporting.drawing import draw
 from snmabayes.reporting.fans import Fans
-from snmabayes.reporting.standings import check_backtest, size_of
+from snmabayes.reporting.standings import ALL, check_backtest, score_of, size_of, standings
 from snmabayes.selection.fit import Fit
 from snmabayes.validation.result import Validation
 
@@ -42,8 +42,10 @@ def comparison(backtest: Backtest, *, k: int | None = None, ax: Axes | None = No
 
 def error_curve(backtest: Backtest, *, k: int | None = None, ax: Axes | None = None) -> Axes:
     """The held-out error at each size of a backtest. `k` marks the chosen one."""
+    score, name = score_of(check_backtest(backtest))
     k = None if k is None else size_of(backtest, k)
-    return draw(score_charts.error_curve(check_backtest(backtest), k), ax)
+    everyone = standings(backtest, min(backtest.forecasts))["error"].get(ALL)
+    return draw(score_charts.error_curve(backtest.curve[score], name, k, everyone), ax)
 
 
 def calibration(backtest: Backtest, *, k: int | None = None, ax: Axes | None = None) -> Axes:

@@ -10,7 +10,9 @@ import pandas as pd
 from snmabayes.arrays import Floats, Ints
 from snmabayes.data.timeline import as_dates
 from snmabayes.errors import InputError, check_choice, check_count
+from snmabayes.evaluation.joined import Joined
 from snmabayes.forecasting.forecast import Forecast
+from snmabayes.forecasting.predictive import BernoulliPredictive
 from snmabayes.reporting.chart import (
     BLUE,
     INK,
@@ -115,16 +117,25 @@ class Fans:
     @cached_property
     def quantiles(self) -> Floats | None:
         """(level, shown origin, site); None for 0/1 data, where the mean says everything."""
-        values = self.forecast.quantile(LEVELS).sel(horizon=self.horizon).to_numpy()
-        binary = np.isin(values, (0, 1)).all() and ((self.mean >= 0) & (self.mean <= 1)).all()
-        return None if binary and self.mean.any() else values[:, self.rows]
+        part: object = self.forecast._horizons[self.horizon]
+        if isinstance(part.parts[0] if isinstance(part, Joined) else part, BernoulliPredictive):
+            return None
+        return self.forecast.quantile(LEVELS).sel(horizon=self.horizon).to_numpy()[:, self.rows]
+
+    @cached_property
+    def scored(self) -> bool:
+        return not np.isnan(self.observed).all()
 
     def site(self, site: Hashable) -> Chart:
         (column,) = positions([site], self.forecast.sites, "site")
+        return self.column(column)
+
+    def column(self, column: int) -> Chart:
+        """The chart of the site at this position."""
         bands = None if self.quantiles is None else self.quantiles[..., column]
         mean, observed = self.mean[self.rows, column], self.observed[self.rows, column]
         label = "Chance of an event" if bands is None else ""
-        return self._chart(printable(site), label, mean, bands, observed)
+        return self._chart(printable(self.forecast.sites[column]), label, mean, bands, observed)
 
     def total(self, seed: int) -> Chart:
         """The sum over the sites that have a reading at each time, or over all if none has."""
@@ -158,6 +169,6 @@ class Fans:
                 Band(broken(x), broken(bands[1]), broken(bands[2]), MID_BLUE, "50% range"),
             ]
         marks.append(Line(broken(x), broken(mean), BLUE, "Forecast"))
-        if not np.isnan(observed).all():
+        if self.scored:
             marks.append(Points(x, observed, INK, "Observed", 2.5 if len(x) > 90 else 4.5))
         return Chart(title, across, up, marks)

@@ -36,16 +36,14 @@ def comparison(backtest: Backtest, k: int) -> Chart:
     return _bars("Error on held-out data", label, table.set_index("name")["error"], groups)
 
 
-def error_curve(backtest: Backtest, k: int | None, everyone: float | None = None) -> Chart:
-    """`everyone` is the error with every site monitored, if another backtest found it."""
-    score, name = score_of(backtest)
-    curve = backtest.curve[score]
+def error_curve(curve: pd.Series, name: str, k: int | None, everyone: float | None) -> Chart:
+    """`curve` is the score called `name` by k; `everyone` is that with every site monitored."""
     x, y = curve.index.to_numpy(float), curve.to_numpy()
-    if everyone is None and ALL in backtest.scores.index.get_level_values("selector"):
-        everyone = backtest.scores.loc[ALL, score].min()
     across = Axis("Number of sentinels", 0, x.max() * 1.05 + 0.2)
     if x.max() < 6:
-        across = Axis(across.label, 0, across.high, ticks=[(n, f"{n:g}") for n in x])
+        across = Axis(
+            across.label, 0, across.high, ticks=[(n, f"{n:g}") for n in range(1, int(x.max()) + 1)]
+        )
     marks: list[Mark] = [Line(x, y, BLUE, "Best sites of that number"), Points(x, y, BLUE)]
     if everyone is not None:
         ends = np.array([across.low, across.high])

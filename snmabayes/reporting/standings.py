@@ -41,6 +41,16 @@ def size_of(backtest: Backtest, k: int | None) -> int:
     return k
 
 
+def names_in(backtest: Backtest, k: int) -> dict[str, str]:
+    """What each selector is called in this backtest."""
+    names = dict(NAMES)
+    if (GIVEN, OURS, k) in backtest.scores.index:
+        names[OURS] = "A fresh selection"
+    if "rmse" not in backtest.scores:
+        names["largest"] = "The most active sites"
+    return names
+
+
 def standings(backtest: Backtest, k: int) -> pd.DataFrame:
     """By selector, lowest first: its `name`, its `error`, and whether it is the `subject`.
 
@@ -54,9 +64,8 @@ def standings(backtest: Backtest, k: int) -> pd.DataFrame:
         if (size == k or selector == ALL) and (selector, predictor) != (subject, OURS):
             key = RIDGE if selector == subject else selector
             best[key] = min(error, best.get(key, error))
-    names = NAMES | ({OURS: "A fresh selection"} if subject == GIVEN else {})
-    if "rmse" not in backtest.scores:
-        names["largest"] = "The most active sites"
     table = pd.DataFrame({"error": pd.Series(best, dtype=float)})
-    table = table.assign(name=table.index.map(names), subject=table.index == subject)
+    table = table.assign(
+        name=table.index.map(names_in(backtest, k)), subject=table.index == subject
+    )
     return table.sort_values("error", kind="stable")

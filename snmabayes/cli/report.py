@@ -1,0 +1,41 @@
+"""The `report` command."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from snmabayes.cli.common import FitFile, Seed
+from snmabayes.data.reading import read_sites
+from snmabayes.data.writing import protect_inputs
+from snmabayes.selection.storage import load_fit
+
+
+def report(
+    fit_file: FitFile,
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="The page to write; else report.html beside the fit."),
+    ] = None,
+    validation: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="What `validate --out` wrote for this fit.")
+    ] = None,
+    sites: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="A table of sites with latitude and longitude, or cost."),
+    ] = None,
+    title: Annotated[str, typer.Option(help="The line above the headline.")] = "Sentinel report",
+    seed: Seed = 0,
+) -> None:
+    """Write the report on a saved fit, as one web page that needs no network."""
+    out = fit_file.parent / "report.html" if out is None else out
+    protect_inputs([out], [fit_file, validation, sites])
+    fit = load_fit(fit_file)
+    table = None if sites is None else read_sites(sites, sites=fit.sites)
+
+    from snmabayes.reporting.report import report as write_report
+    from snmabayes.validation.storage import load_validation
+
+    check = None if validation is None else load_validation(validation)
+    write_report(fit, out, validation=check, sites=table, title=title, seed=seed)
+    typer.echo(f"Wrote {out}")

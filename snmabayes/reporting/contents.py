@@ -1,0 +1,135 @@
+"""The charts of a report, and the sentences that go with them."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from snmabayes.errors import listing
+from snmabayes.reporting import fit_charts, score_charts, validation_charts
+from snmabayes.reporting.chart import figure, printable
+from snmabayes.reporting.evidence import Evidence, HeldOut
+from snmabayes.reporting.fans import Fans
+from snmabayes.reporting.findings import counted, step_name
+from snmabayes.reporting.matching import is_given
+from snmabayes.reporting.standings import ALL, score_of, standings
+from snmabayes.reporting.web import packed
+from snmabayes.selection.fit import Fit
+from snmabayes.validation.result import Validation
+
+# Up to the first number, every site has a chart on the page. Beyond it the second number do,
+# and a menu shows the others.
+MOST_SITES, SOME_SITES = 24, 9
+# The most origins in the total's chart, in a site's, and in all sites' together. The last
+# takes 8 bytes each, which keeps the file small however many sites there are.
+TOTAL_ORIGINS, SITE_ORIGINS, ALL_ORIGINS = 520, 156, 500_000
+BARS = 15
+
+
+def contents(
+    fit: Fit, evidence: Evidence, validation: Validation | None, sites: pd.DataFrame | None
+) -> dict[str, Any]:
+    """The template's `charts`, and its sentences about them."""
+    charts: dict[str, Any] = {
+        "networks": [fit_charts.network(fit, term.name) for term in fit.design.terms]
+    }
+    found: dict[str, Any] = {"charts": charts, "unlocated": ""}
+    if evidence.stability is not None:
+        charts["importance"] = score_charts.importance(evidence.stability, count=BARS)
+        charts["inclusion"] = score_charts.inclusion(evidence.stability, count=BARS)
+    if sites is not None and (located := fit_charts.located(sites)).any():
+        charts["map"] = fit_charts.site_map(fit, sites)
+        if len(absent := located.index[~located]):
+            found["unlocated"] = f"Not on the map, for lack of coordinates: {listing(absent)}."
+    if validation is not None:
+        for name, draw, table in (
+            ("agreement", validation_charts.agreement, validation.links),
+            ("gammas", validation_charts.gammas, validation.hyperparameters),
+        ):
+            charts[name] = [draw(validation, step) for step in table["step"].unique().tolist()]
+    if evidence.held_out is not None:
+        for more, sentences in (
+            _scores(fit, evidence.held_out),
+            _fans(fit, evidence.held_out, evidence.seed),
+        ):
+            charts |= more
+            found |= sentences
+    return found
+
+
+def _scores(fit: Fit, held: HeldOut) -> tuple[dict[str, Any], dict[str, Any]]:
+    k, curve = fit.k, held.curve
+    charts = {
+        "comparison": score_charts.comparison(held.rivals, k),
+        "worst": score_charts.worst_sites(held.own, k, relative=False, count=10),
+        "calibration": score_charts.calibration(held.own, k),
+    }
+    sentences = {}
+    if len(relative := score_charts.relative_errors(held.own, k).dropna()):
+        charts["relative"] = score_charts.worst_sites(held.own, k, relative=True, count=10)
+        sentences["unfollowed"] = (
+            f"That holds for {int((relative >= 1).sum()):,} of the "
+            f"{counted(len(relative), 'site')} whose readings varied."
+        )
+    if len(curve) > 1:
+        everyone = standings(held.rivals, k)["error"].get(ALL)
+        chosen = None if is_given(fit) else k
+        charts["curve"] = score_charts.error_curve(curve, score_of(held.own)[1], chosen, everyone)
+        best = int(curve.idxmin())
+        sentences["size_sentence"] = (
+            f"With {counted(k, 'sentinel')} the held-out error is {figure(curve[k])}"
+            + (
+                ", the lowest of the sizes tried."
+                if curve[best] == curve[k]
+                else f". The lowest of the sizes tried is {figure(curve[best])}, with {best:,}."
+            )
+        )
+    return charts, sentences
+
+
+def _fans(fit: Fit, held: HeldOut, seed: int) -> tuple[dict[str, Any], dict[str, Any]]:
+    observed, n_sites = held.own.observed.to_numpy(), len(fit.sites)
+    whole = Fans(held.own.forecasts[fit.k], observed, most=TOTAL_ORIGINS)
+    fans = replace(whole, most=max(min(SITE_ORIGINS, ALL_ORIGINS // n_sites), 1))
+    largest, sentinels = fit_charts.by_size(fit), fit.path.order[: fit.k]
+    others = largest[~np.isin(largest, sentinels)]
+    shown = np.concatenate([sentinels, others])
+    sentences: dict[str, Any] = {"total_note": _span(fit, whole), "sites_note": _span(fit, fans)}
+    if np.isnan(observed[whole.rows]).any():
+        sentences["total_note"] += " Each total is over the sites that had a reading at the time."
+    if n_sites > MOST_SITES:
+        watched = min(fit.k, max(SOME_SITES // 3, SOME_SITES - len(others)))
+        shown = np.concatenate([sentinels[:watched], others])[:SOME_SITES]
+        order = sorted(range(n_sites), key=lambda site: str(fit.sites[site]).casefold())
+        first = int(others[0] if len(others) else sentinels[0])
+        sentences["explorer"] = {
+            "names": [printable(fit.sites[site]) for site in order],
+            "first": order.index(first),
+            "chart": fans.column(first),
+            "data": packed([fans.column(site) for site in order]),
+        }
+        kind = "most active" if fit.design.model.family == "bernoulli" else "largest"
+        sentences["sites_note"] += (
+            f" The small charts are of the leading sentinels and the {kind} other sites."
+        )
+    gallery = [fans.column(site) for site in shown]
+    gallery = [
+        replace(
+            chart,
+            title=chart.title + " (sentinel)" * bool(site in sentinels),
+            x=replace(chart.x, label=""),
+            y=replace(chart.y, label=""),
+        )
+        for site, chart in zip(shown, gallery, strict=True)
+    ]
+    return {"total": whole.total(seed), "sites": gallery}, sentences
+
+
+def _span(fit: Fit, fans: Fans) -> str:
+    if len(fans.rows) == len(fans.observed):
+        return ""
+    return (
+        f"Shown are the last {len(fans.rows):,} of the "
+        f"{counted(len(fans.observed), step_name(fit))} that were held out."
+    )

@@ -1,0 +1,129 @@
+"""The backtests and reruns behind a report: computed, or checked if the caller brought them."""
+
+import warnings
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from snmabayes.arrays import Bools, Floats
+from snmabayes.data.gaps import column_means
+from snmabayes.errors import ConvergenceWarning, DataWarning, InputError
+from snmabayes.evaluation.backtest import compare
+from snmabayes.evaluation.result import Backtest
+from snmabayes.evaluation.stability import Stability
+from snmabayes.evaluation.stability import stability as run_stability
+from snmabayes.evaluation.trial import OURS
+from snmabayes.reporting.effort import Effort
+from snmabayes.reporting.matching import check_backtest_of, check_stability_of, folds_of, is_given
+from snmabayes.reporting.standings import score_of
+from snmabayes.selection.fit import Fit
+from snmabayes.selection.plan import Plan
+
+
+@dataclass(frozen=True, eq=False)
+class HeldOut:
+    """How the network did on rows that it had not seen.
+
+    Attributes:
+        rivals: The backtest that holds the baselines.
+        own: The backtest whose forecasts are this network's. It is `rivals`, unless the
+            network was given.
+        curve: By k, the error of our selection.
+        unwatched: (origin, site) whether the site was no sentinel in that origin's fold.
+        past_mean: (origin, site) its mean in that fold's training rows.
+        coarser: Whether the tests used a faster approximation than the fit.
+    """
+
+    rivals: Backtest
+    own: Backtest
+    curve: pd.Series
+    unwatched: Bools
+    past_mean: Floats
+    coarser: bool
+
+
+@dataclass(eq=False)
+class Evidence:
+    """All that the report knows beyond the fit.
+
+    Attributes:
+        supplied: What the caller had computed already, in words.
+        untested, unsampled: Why `held_out` and `stability` are missing, if they are.
+    """
+
+    effort: Effort
+    seed: int
+    supplied: list[str]
+    held_out: HeldOut | None = None
+    stability: Stability | None = None
+    untested: str = ""
+    unsampled: str = ""
+    notes: list[str] = field(default_factory=list)
+
+
+def gather(fit: Fit, backtest: Backtest | None, stability: Stability | None, seed: int) -> Evidence:
+    if backtest is not None:
+        check_backtest_of(fit, backtest)
+    if stability is not None:
+        check_stability_of(fit, stability)
+    results = {"the backtest": backtest, "the reruns": stability}
+    supplied = [name for name, result in results.items() if result is not None]
+    evidence = Evidence(effort := Effort.of(fit), seed, supplied)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        try:
+            evidence.held_out = _held_out(fit, backtest, effort, seed)
+        except InputError as error:
+            evidence.untested = str(error)
+        try:
+            evidence.stability = stability or run_stability(
+                fit, replicates=effort.replicates, seed=seed
+            )
+        except InputError as error:
+            evidence.unsampled = str(error)
+    if evidence.held_out:
+        evidence.notes += [n for n in evidence.held_out.rivals.notes if n not in fit.notes]
+    if fit.settings["backend"] != "analytic":
+        evidence.notes.append("the tests select with the analytic backend, unlike the fit")
+    for warning in caught:
+        if not issubclass(warning.category, DataWarning | ConvergenceWarning):
+            warnings.warn(warning.message, stacklevel=3)
+        elif str(warning.message) not in evidence.notes:
+            evidence.notes.append(str(warning.message))
+    return evidence
+
+
+def _held_out(fit: Fit, rivals: Backtest | None, effort: Effort, seed: int) -> HeldOut:
+    panel, model = fit.design.panel, effort.model if rivals is None else fit.design.model
+    settings = {**fit.settings, "backend": "analytic"}
+    if rivals is None:
+        rivals = compare(
+            panel,
+            model,
+            Plan(fit.sites, settings),
+            [fit.k],
+            (),
+            baselines=effort.baselines,
+            given=fit.path.order[: fit.k] if is_given(fit) else None,
+            folds=effort.folds,
+            seed=seed,
+        )
+    folds, own = folds_of(fit, rivals), rivals
+    if is_given(fit):
+        # A backtest keeps only the forecasts of its own selection, so leave it no other choice.
+        others = {"excluded": list(fit.sites[fit.path.order[fit.k :]].map(str))}
+        plan = Plan(fit.sites, {**settings, "constraints": others})
+        own = compare(panel, model, plan, [fit.k], (), folds=len(folds))
+
+    score = score_of(rivals)[0]
+    curve = rivals.curve[score]
+    if len(curve) == 1 and effort.sizes:
+        more = compare(panel, model, Plan(fit.sites, settings), effort.sizes, (), folds=len(folds))
+        curve = pd.concat([curve, more.curve[score]]).sort_index()
+
+    lengths = [len(fold.origins) for fold in folds]
+    unwatched = [~fit.sites.isin(chosen) for chosen in own.sentinels.loc[OURS, fit.k]]
+    past = [column_means(panel.values[fold.training]) for fold in folds]
+    by_origin = np.repeat(unwatched, lengths, axis=0), np.repeat(past, lengths, axis=0)
+    return HeldOut(rivals, own, curve, *by_origin, coarser=model != fit.design.model)

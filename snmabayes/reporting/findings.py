@@ -1,0 +1,221 @@
+"""The first screen's answers, in plain words. Each sentence is decided by the numbers it gives."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from snmabayes.data.timeline import DAYS_PER_YEAR
+from snmabayes.evaluation.trial import OURS, RIDGE
+from snmabayes.reporting.chart import figure, percent
+from snmabayes.reporting.evidence import Evidence, HeldOut
+from snmabayes.reporting.matching import is_given
+from snmabayes.reporting.standings import ALL, standings
+from snmabayes.selection.fit import Fit
+from snmabayes.selection.size import log_loss
+from snmabayes.validation.result import Validation
+
+# A 90 % range that holds a share outside these is called too narrow or too wide.
+COVERAGE = (0.85, 0.95)
+# Chances that miss by more than this on average are called off.
+CHANCE_ERROR = 0.05
+# Errors closer than this are called a near tie.
+NEAR_TIE = 0.02
+# A sentinel is firm if at least this share of the reruns picks it.
+FIRM = 0.7
+FEW_ROWS = 20
+_RIVALS = {
+    OURS: "a fresh selection",
+    RIDGE: "a plain ridge regression on the same sites",
+    "largest": "monitoring the largest sites",
+    "random": "monitoring random sites",
+    "group_lasso": "picking sites by group lasso",
+    "gp_mi": "picking sites by mutual information",
+    "qr": "picking sites by QR pivoting",
+}
+
+
+@dataclass(frozen=True)
+class Finding:
+    tone: Literal["good", "warning", "neutral"]
+    headline: str
+    detail: str = ""
+
+
+def step_name(fit: Fit) -> str:
+    """What one row of the panel is called."""
+    clock = fit.design.panel.timeline.clock
+    names = {
+        1 / 24: "hour",
+        1: "day",
+        7: "week",
+        DAYS_PER_YEAR / 12: "month",
+        DAYS_PER_YEAR: "year",
+    }
+    near = (name for days, name in names.items() if abs(clock.step / days - 1) < 0.05)
+    return next(near, "step") if clock.dated else "step"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def accuracy(fit: Fit, evidence: Evidence) -> Finding:
+    """Against monitoring everyone, and at the unwatched sites against their past average."""
+    if (held := evidence.held_out) is None:
+        return Finding(
+            "warning",
+            "Not tested: the history is too short to hold any back.",
+            "Nothing here shows how well these sites forecast the rest, or whether a simpler "
+            f"choice would do as well. (The test stopped with: {evidence.untested}.)",
+        )
+    table = standings(held.rivals, fit.k)
+    ours = table.loc[table["subject"], "error"].iloc[0]
+    detail, useful = _at_unwatched(fit, held)
+    headline = "Monitoring every site was not among the tests."
+    if ALL in table.index:
+        gap = _gap(ours, table.loc[ALL, "error"])
+        headline = f"The error is {gap} with every site monitored."
+    if not useful:
+        return Finding(
+            "warning",
+            "Unmonitored sites were forecast no better than by their past average.",
+            f"{detail} {headline}",
+        )
+    return Finding("neutral", headline, detail)
+
+
+def alternatives(fit: Fit, held: HeldOut) -> Finding:
+    table = standings(held.rivals, fit.k).drop(ALL, errors="ignore")
+    ours, rivals = (
+        table.loc[table["subject"], "error"].iloc[0],
+        table.loc[~table["subject"], "error"],
+    )
+    if rivals.empty:
+        return Finding("neutral", "No alternative was among the tests.")
+    best, error = rivals.index[0], rivals.iloc[0]
+    name = _RIVALS[best]
+    if fit.design.model.family == "bernoulli":
+        name = name.replace("largest", "most active")
+    subject = "this network" if is_given(fit) else "the sentinels"
+    close = " That is nearly a tie." if 0 < abs(error - ours) < NEAR_TIE * ours else ""
+    detail = f"With {name}, the error was {_gap(error, ours)} with {subject}.{close}"
+    if wins := int((rivals < ours).sum()):
+        who = "An alternative" if len(rivals) == 1 else f"{wins} of {len(rivals)} alternatives"
+        return Finding("warning", f"{who} did better.", detail)
+    if error == ours:
+        return Finding("neutral", "An alternative did just as well.", detail)
+    who = "the one alternative" if len(rivals) == 1 else f"all {len(rivals)} alternatives"
+    headline = f"{subject.capitalize()} beat {who} tried."
+    return Finding(
+        "good",
+        headline,
+        f"The nearest was {name}: its error was {_gap(error, ours)} with {subject}.{close}",
+    )
+
+
+def trust(fit: Fit, evidence: Evidence, validation: Validation | None) -> list[Finding]:
+    found = []
+    if not fit.converged:
+        found.append(
+            Finding("warning", "The fit did not converge,", "so close ranks may be swapped.")
+        )
+    if held := evidence.held_out:
+        if (rows := len(held.own.observed)) < FEW_ROWS:
+            found.append(
+                Finding(
+                    "warning",
+                    "The test was short:",
+                    f"only {counted(rows, step_name(fit))}, so its figures are rough.",
+                )
+            )
+        found.append(calibration(fit, held))
+    if evidence.stability is not None and fit.k < len(fit.sites):
+        found.append(_firmness(fit, evidence))
+    return [*found, checked(validation)]
+
+
+def calibration(fit: Fit, held: HeldOut) -> Finding:
+    table = held.own.calibration.loc[[fit.k]]
+    if fit.design.model.family == "bernoulli":
+        miss = np.average((table["expected"] - table["observed"]).abs(), weights=table["count"])
+        detail = f"on average they missed by {100 * miss:.1f} percentage points."
+        if miss > CHANCE_ERROR:
+            return Finding("warning", "The stated chances are off:", detail)
+        return Finding("good", "The stated chances are about right:", detail)
+    # Rounded first, so that the words agree with the figure shown.
+    share = round(float(table.loc[np.isclose(table["expected"], 0.9), "observed"].iloc[0]), 2)
+    detail = f"{percent(share)} of readings fell in the 90% range."
+    if share < COVERAGE[0]:
+        return Finding("warning", "The forecast ranges are too narrow:", f"only {detail}")
+    if share > COVERAGE[1]:
+        return Finding("neutral", "The forecast ranges err on the wide side:", detail)
+    return Finding("good", "The forecast ranges are about right:", detail)
+
+
+def checked(validation: Validation | None) -> Finding:
+    if validation is None:
+        return Finding(
+            "neutral", "MCMC validation was not run.", "To check the fast method's sums:"
+        )
+    tone: Literal["good", "warning"] = (
+        "good" if validation.verdict in ("exact", "good") else "warning"
+    )
+    sampled = validation.settings["method"] == "mcmc"
+    method = "MCMC validation" if sampled else "Validation by importance sampling, not MCMC"
+    return Finding(tone, f"{method}: {validation.verdict}.", validation.headline)
+
+
+def _firmness(fit: Fit, evidence: Evidence) -> Finding:
+    assert evidence.stability is not None
+    firm = int((evidence.stability.sentinels["frequency"] >= FIRM).sum())
+    detail = (
+        f"{firm} of {counted(fit.k, 'sentinel')} {'was' if firm == 1 else 'were'} picked in at "
+        f"least {FIRM:.0%} of {counted(evidence.stability.replicates, 'rerun')} on resampled data."
+    )
+    if is_given(fit):
+        return Finding("neutral", "Would the method pick these sites?", detail)
+    if firm == fit.k:
+        return Finding("good", "The choice of sites is firm:", detail)
+    if 2 * firm >= fit.k:
+        return Finding("neutral", "The choice of sites is partly firm:", detail)
+    return Finding("warning", "The choice of sites is not firm:", detail)
+
+
+def _at_unwatched(fit: Fit, held: HeldOut) -> tuple[str, bool]:
+    """A sentence on the unwatched sites, and whether their forecasts beat their past average."""
+    observed = held.own.observed.to_numpy()
+    cells = held.unwatched & ~np.isnan(observed)
+    if not cells.any():
+        return "No unmonitored site had a reading to score.", True
+    forecast = held.own.forecasts[fit.k].mean.to_numpy()[:, 0][cells]
+    observed, past = observed[cells], held.past_mean[cells]
+    ahead = f"One {step_name(fit)} ahead,"
+    if fit.design.model.family == "gaussian":
+        ours, plain = (np.abs(observed - guess).mean() for guess in (forecast, past))
+        return (
+            f"{ahead} forecasts for unmonitored sites missed by {figure(ours)} on average, on "
+            f"readings that average {figure(observed.mean())}. Guessing each site's past "
+            f"average missed by {figure(plain)}."
+        ), bool(ours < plain)
+    ours, plain = (log_loss(observed, guess).mean() for guess in (forecast, past))
+    sentence = f"{ahead} the error at unmonitored sites was {_gap(ours, plain)} with each site's past rate as the forecast."
+    if 0 < observed.mean() < 1:
+        yes, no = (percent(forecast[observed == value].mean()) for value in (1, 0))
+        sentence += (
+            f" The stated chance averaged {yes} where an event followed, and {no} where none did."
+        )
+    return sentence, bool(ours < plain)
+
+
+def _gap(error: float, reference: float) -> str:
+    """Words that go between "the error is" and "with the reference"."""
+    if error == reference:
+        return "the same as"
+    if not reference:
+        return "higher than"
+    if error >= 2 * reference:
+        return f"{error / reference:,.1f} times as high as"
+    change = abs(error / reference - 1)
+    amount = "under 1%" if change < 0.01 else f"{change:.0%}"
+    return f"{amount} {'higher' if error > reference else 'lower'} than"
