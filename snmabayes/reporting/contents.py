@@ -8,7 +8,7 @@ import pandas as pd
 
 from snmabayes.errors import listing
 from snmabayes.reporting import fit_charts, score_charts, validation_charts
-from snmabayes.reporting.chart import figure, printable
+from snmabayes.reporting.chart import Band, Chart, Points, figure, printable
 from snmabayes.reporting.evidence import Evidence, HeldOut
 from snmabayes.reporting.fans import Fans
 from snmabayes.reporting.findings import counted, step_name
@@ -95,7 +95,11 @@ def _fans(fit: Fit, held: HeldOut, seed: int) -> tuple[dict[str, Any], dict[str,
     largest, sentinels = fit_charts.by_size(fit), fit.path.order[: fit.k]
     others = largest[~np.isin(largest, sentinels)]
     shown = np.concatenate([sentinels, others])
-    sentences: dict[str, Any] = {"total_note": _span(fit, whole), "sites_note": _span(fit, fans)}
+    total = whole.total(seed)
+    sentences: dict[str, Any] = {
+        "total_note": f"{_span(fit, whole)} {_covered(total)}",
+        "sites_note": _span(fit, fans),
+    }
     if np.isnan(observed[whole.rows]).any():
         sentences["total_note"] += " Each total is over the sites that had a reading at the time."
     if n_sites > MOST_SITES:
@@ -123,7 +127,17 @@ def _fans(fit: Fit, held: HeldOut, seed: int) -> tuple[dict[str, Any], dict[str,
         )
         for site, chart in zip(shown, gallery, strict=True)
     ]
-    return {"total": whole.total(seed), "sites": gallery}, sentences
+    return {"total": total, "sites": gallery}, sentences
+
+
+def _covered(total: Chart) -> str:
+    """How many of the chart's dots lie in its outer band."""
+    band, dots = total.marks[0], total.marks[-1]
+    if not (isinstance(band, Band) and isinstance(dots, Points)):
+        return ""
+    low, high = (edge[~np.isnan(band.x)] for edge in (band.low, band.high))
+    inside, seen = (low <= dots.y) & (dots.y <= high), ~np.isnan(dots.y)
+    return f"The 90% range holds {inside.sum():,} of these {counted(int(seen.sum()), 'total')}."
 
 
 def _span(fit: Fit, fans: Fans) -> str:

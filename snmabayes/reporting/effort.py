@@ -13,7 +13,7 @@ from snmabayes.selection.plan import Plan
 # name: (largest size, most folds, reruns, multiples of k on the error curve, baselines)
 _BASELINES = ("group_lasso", "largest", "random", "all")
 LEVELS = {
-    "small": (3e6, EPISODE_FOLDS, 20, (0.2, 0.5, 1.5, 2, 3), _BASELINES),
+    "small": (3e6, EPISODE_FOLDS, 20, (0.2, 0.5, 2, 3), _BASELINES),
     "medium": (3e7, FORWARD_FOLDS, 10, (0.2, 0.5, 2), _BASELINES),
     "large": (np.inf, 2, 5, (0.2, 0.5), ("largest", "all")),
 }

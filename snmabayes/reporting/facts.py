@@ -118,7 +118,7 @@ def data(fit: Fit) -> dict[str, str]:
         f"{percent((values == 0).sum() / (values.size - missing))} are zero"
     )
     if fit.design.model.family == "bernoulli":
-        readings = f"Events, 0 or 1; {percent(np.nanmean(values))} are 1"
+        readings = f"Events, 0 or 1; {percent(float(np.nanmean(values)))} are 1"
     return {
         "Sites": f"{len(fit.sites):,}",
         "Period": span(fit),
@@ -140,7 +140,7 @@ def tests(evidence: Evidence, validation: Validation | None) -> dict[str, str]:
     found["Effort"] = evidence.effort.rule
     if evidence.supplied:
         found["Supplied"] = (
-            f"Computed beforehand, with settings and a seed of its own: {' and '.join(evidence.supplied)}."
+            f"Computed beforehand, with their own settings: {' and '.join(evidence.supplied)}."
         )
     if validation is not None:
         found["Validation"] = _pairs(validation.settings)

@@ -6,6 +6,7 @@ from typing import Literal
 import numpy as np
 
 from snmabayes.data.timeline import DAYS_PER_YEAR
+from snmabayes.evaluation.stability import Stability
 from snmabayes.evaluation.trial import OURS, RIDGE
 from snmabayes.reporting.chart import figure, percent
 from snmabayes.reporting.evidence import Evidence, HeldOut
@@ -75,7 +76,7 @@ def accuracy(fit: Fit, evidence: Evidence) -> Finding:
     headline = "Monitoring every site was not among the tests."
     if ALL in table.index:
         gap = _gap(ours, table.loc[ALL, "error"])
-        headline = f"The error is {gap} with every site monitored."
+        headline = f"The overall error is {gap} with every site monitored."
     if not useful:
         return Finding(
             "warning",
@@ -98,20 +99,15 @@ def alternatives(fit: Fit, held: HeldOut) -> Finding:
     if fit.design.model.family == "bernoulli":
         name = name.replace("largest", "most active")
     subject = "this network" if is_given(fit) else "the sentinels"
-    close = " That is nearly a tie." if 0 < abs(error - ours) < NEAR_TIE * ours else ""
-    detail = f"With {name}, the error was {_gap(error, ours)} with {subject}.{close}"
+    close = ", nearly a tie" if 0 < abs(error - ours) < NEAR_TIE * ours else ""
+    detail = f"{name}: the error was {_gap(error, ours)} with {subject}{close}."
     if wins := int((rivals < ours).sum()):
         who = "An alternative" if len(rivals) == 1 else f"{wins} of {len(rivals)} alternatives"
-        return Finding("warning", f"{who} did better.", detail)
+        return Finding("warning", f"{who} did better.", f"The best was {detail}")
     if error == ours:
-        return Finding("neutral", "An alternative did just as well.", detail)
+        return Finding("neutral", "An alternative did just as well.", f"It was {detail}")
     who = "the one alternative" if len(rivals) == 1 else f"all {len(rivals)} alternatives"
-    headline = f"{subject.capitalize()} beat {who} tried."
-    return Finding(
-        "good",
-        headline,
-        f"The nearest was {name}: its error was {_gap(error, ours)} with {subject}.{close}",
-    )
+    return Finding("good", f"{subject.capitalize()} beat {who} tried.", f"The nearest was {detail}")
 
 
 def trust(fit: Fit, evidence: Evidence, validation: Validation | None) -> list[Finding]:
@@ -131,7 +127,7 @@ def trust(fit: Fit, evidence: Evidence, validation: Validation | None) -> list[F
             )
         found.append(calibration(fit, held))
     if evidence.stability is not None and fit.k < len(fit.sites):
-        found.append(_firmness(fit, evidence))
+        found.append(_firmness(fit, evidence.stability))
     return [*found, checked(validation)]
 
 
@@ -156,7 +152,9 @@ def calibration(fit: Fit, held: HeldOut) -> Finding:
 def checked(validation: Validation | None) -> Finding:
     if validation is None:
         return Finding(
-            "neutral", "MCMC validation was not run.", "To check the fast method's sums:"
+            "neutral",
+            "MCMC validation was not run.",
+            "It double-checks the calculation by a slower method:",
         )
     tone: Literal["good", "warning"] = (
         "good" if validation.verdict in ("exact", "good") else "warning"
@@ -166,12 +164,11 @@ def checked(validation: Validation | None) -> Finding:
     return Finding(tone, f"{method}: {validation.verdict}.", validation.headline)
 
 
-def _firmness(fit: Fit, evidence: Evidence) -> Finding:
-    assert evidence.stability is not None
-    firm = int((evidence.stability.sentinels["frequency"] >= FIRM).sum())
+def _firmness(fit: Fit, stability: Stability) -> Finding:
+    firm = int((stability.sentinels["frequency"] >= FIRM).sum())
     detail = (
         f"{firm} of {counted(fit.k, 'sentinel')} {'was' if firm == 1 else 'were'} picked in at "
-        f"least {FIRM:.0%} of {counted(evidence.stability.replicates, 'rerun')} on resampled data."
+        f"least {FIRM:.0%} of {counted(stability.replicates, 'rerun')} on resampled data."
     )
     if is_given(fit):
         return Finding("neutral", "Would the method pick these sites?", detail)
@@ -199,7 +196,10 @@ def _at_unwatched(fit: Fit, held: HeldOut) -> tuple[str, bool]:
             f"average missed by {figure(plain)}."
         ), bool(ours < plain)
     ours, plain = (log_loss(observed, guess).mean() for guess in (forecast, past))
-    sentence = f"{ahead} the error at unmonitored sites was {_gap(ours, plain)} with each site's past rate as the forecast."
+    sentence = (
+        f"{ahead} the error at unmonitored sites was {_gap(ours, plain)} with each site's past "
+        "rate as the forecast."
+    )
     if 0 < observed.mean() < 1:
         yes, no = (percent(forecast[observed == value].mean()) for value in (1, 0))
         sentence += (

@@ -115,8 +115,6 @@ def _render(context: dict[str, Any]) -> str:
     environment = Environment(
         loader=PackageLoader("snmabayes.reporting", "page"),
         autoescape=True,
-        trim_blocks=True,
-        lstrip_blocks=True,
         # Control characters in a name or a note must not reorder or hide the text around it.
         finalize=lambda value: printable(value) if type(value) is str else value,
     )
@@ -133,9 +131,13 @@ def _render(context: dict[str, Any]) -> str:
         (files("snmabayes.reporting") / "page" / name).read_text("utf-8")
         for name in ("page.css", "page.js")
     )
-    return environment.get_template("report.html").render(
-        context,
-        style=Markup(style),
-        script=Markup(script),
-        script_hash=Markup(b64encode(sha256(script.encode()).digest()).decode()),
+    return (
+        environment.get_template("report.html")
+        .render(
+            context,
+            style=Markup(style),
+            script=Markup(script),
+            script_hash=Markup(b64encode(sha256(script.encode()).digest()).decode()),
+        )
+        .lstrip()
     )

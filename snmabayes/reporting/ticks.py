@@ -13,7 +13,8 @@ def ticks(axis: Axis) -> list[tuple[float, str]]:
     if axis.ticks is not None:
         return list(axis.ticks)
     if axis.kind == "date":
-        return _dates(axis.low, axis.high)
+        # A date is long, and at the very end it would stick out of the chart.
+        return _dates(axis.low, axis.high - 0.03 * (axis.high - axis.low))
     if axis.kind == "log":
         return _powers(axis.low, axis.high)
     unit, sign = (100, "%") if axis.kind == "percent" else (1, "")

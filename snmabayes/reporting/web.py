@@ -64,7 +64,7 @@ def packed(charts: Sequence[Chart]) -> dict[str, Any]:
             for mark in chart.marks
             if isinstance(mark, Band | Line | Points)
         ]
-        levels = (1 - _share(np.concatenate(rows), chart.y)).clip(0, 1) * LEVELS
+        levels = _share(np.concatenate(rows), chart.y).clip(0, 1) * LEVELS
         return b64encode(np.nan_to_num(levels.round(), nan=LEVELS + 1).astype("u1").data).decode()
 
     first = charts[0]
@@ -152,12 +152,14 @@ def _shapes(mark: Mark, chart: Chart) -> Iterator[str]:
         for x, y, text in zip(left(mark.x), top(mark.y), mark.texts, strict=False):
             yield (
                 f'<circle class="mark" cx="{x}%" cy="{y}%" r="{mark.size / 2 + 1}" '
-                f'fill="{mark.colour}"/><text class="inside" x="{x}%" y="{y}%">{escape(text)}</text>'
+                f'fill="{mark.colour}"/>'
+                f'<text class="inside" x="{x}%" y="{y}%">{escape(text)}</text>'
             )
     elif isinstance(mark, Cells):
         for (row, column), size in np.ndenumerate(mark.sizes):
-            mean, margin = mark.mean[row, column], CLEAR * mark.sd[row, column]
-            tip = f"{columns[column][1]} \u2192 {rows[row][1]}: {figure(mean, 2)} ± {figure(margin, 2)}"
+            mean, margin = mark.mean.item(row, column), CLEAR * mark.sd.item(row, column)
+            link = f"{columns[column][1]} \u2192 {rows[row][1]}"
+            tip = f"{link}: {figure(mean, 2)} \u00b1 {figure(margin, 2)}"
             width, height = 100 * size / len(columns), 100 * size / len(rows)
             colour = _blend(mean / mark.limit)
             yield box(left(column) - width / 2, top(row), width, height, colour, tip)
