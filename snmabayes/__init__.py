@@ -2,7 +2,7 @@
 
 from importlib import import_module
 from importlib.metadata import version
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from snmabayes.data.example import load_example
 from snmabayes.data.reading import inspect_panel, read_panel, read_sites
@@ -15,9 +15,23 @@ from snmabayes.selection.constraints import Constraints
 from snmabayes.selection.fit import Fit
 from snmabayes.selection.select import select
 
+if TYPE_CHECKING:
+    from snmabayes import plots
+    from snmabayes.evaluation.assessment import Assessment, assess
+    from snmabayes.evaluation.backtest import backtest
+    from snmabayes.evaluation.result import Backtest
+    from snmabayes.evaluation.stability import Stability, stability
+    from snmabayes.reporting.report import report
+    from snmabayes.validation.approximations import compare_approximations
+    from snmabayes.validation.export import to_arviz
+    from snmabayes.validation.result import Validation
+    from snmabayes.validation.sbc import RankCheck, sbc
+    from snmabayes.validation.traces import compare_posterior, regression_data
+    from snmabayes.validation.validate import validate
+
 __version__ = version("snmabayes")
 
-# These load PyMC, ArviZ or scikit-learn, which take seconds, so they wait for first use.
+# These load PyMC, Matplotlib or scikit-learn, which take seconds, so they wait for first use.
 _LAZY = {
     "Assessment": "evaluation.assessment",
     "Backtest": "evaluation.result",
@@ -29,6 +43,7 @@ _LAZY = {
     "compare_approximations": "validation.approximations",
     "compare_posterior": "validation.traces",
     "regression_data": "validation.traces",
+    "report": "reporting.report",
     "sbc": "validation.sbc",
     "to_arviz": "validation.export",
     "stability": "evaluation.stability",
@@ -36,6 +51,8 @@ _LAZY = {
 }
 
 __all__ = [
+    "Assessment",
+    "Backtest",
     "Constraints",
     "ConvergenceWarning",
     "DataWarning",
@@ -43,14 +60,28 @@ __all__ = [
     "Forecast",
     "InputError",
     "Model",
+    "RankCheck",
     "Simulation",
+    "Stability",
+    "Validation",
+    "assess",
+    "backtest",
+    "compare_approximations",
+    "compare_posterior",
     "inspect_panel",
     "load",
     "load_example",
+    "plots",
     "read_panel",
     "read_sites",
+    "regression_data",
+    "report",
+    "sbc",
     "select",
     "simulate",
+    "stability",
+    "to_arviz",
+    "validate",
 ]
 
 
@@ -63,4 +94,4 @@ def __getattr__(name: str) -> Any:
 
 
 def __dir__() -> list[str]:
-    return sorted({*__all__, *_LAZY, "plots"})
+    return __all__

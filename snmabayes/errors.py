@@ -34,10 +34,21 @@ def check_count(name: str, value: object, *, least: int = 1, most: int | None = 
     raise InputError(f"{name} must be a whole number {span}; got {value!r}")
 
 
+def quote(label: object) -> str:
+    text = str(label)
+    return repr(text if len(text) <= 60 else text[:57] + "...")
+
+
 def listing(labels: Iterable[object], most: int = 5) -> str:
-    """Name the first few labels for a message, and count the rest."""
-    names = [repr(str(label)) for label in labels]
-    return ", ".join(names[:most]) + (f" and {len(names) - most} more" if names[most:] else "")
+    """A few labels in quotes, and how many more there are."""
+    labels = list(labels)
+    shown = ", ".join(map(quote, labels[:most]))
+    return shown if len(labels) <= most else f"{shown} and {len(labels) - most:,} more"
+
+
+def counted(number: int, noun: str) -> str:
+    """A number with its noun, in the plural where it needs to be."""
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
 def warn(message: str, category: type[Warning] = DataWarning) -> None:

@@ -11,13 +11,14 @@ from snmabayes.cli.backtest import backtest
 from snmabayes.cli.forecast import forecast
 from snmabayes.cli.inspect import inspect
 from snmabayes.cli.planning import assess
+from snmabayes.cli.report import report
 from snmabayes.cli.run import run
 from snmabayes.cli.samples import example, simulate
 from snmabayes.cli.validate import validate
 from snmabayes.errors import InputError
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
-for command in (run, forecast, validate, backtest, assess, inspect, example, simulate):
+for command in (run, forecast, validate, report, backtest, assess, inspect, example, simulate):
     app.command()(command)
 
 

@@ -12,7 +12,7 @@ from snmabayes.data.panel import Panel
 from snmabayes.data.regression import Regression
 from snmabayes.data.timeline import Timeline
 from snmabayes.data.transform import Transform
-from snmabayes.errors import InputError
+from snmabayes.errors import InputError, counted
 from snmabayes.model import Model
 from snmabayes.terms import expand
 
@@ -55,9 +55,9 @@ class Design:
             usable &= timeline.neighbour(-lag) >= 0
         if usable.sum() < LEAST_TRANSITIONS:
             raise InputError(
-                f"too few rows: {len(usable)} rows give {usable.sum()} usable pairs {horizon} "
-                f"step(s) apart, and at least {LEAST_TRANSITIONS} are needed; a pair cannot "
-                "span a gap or an episode's edge, and each lag takes a row"
+                f"too few rows: {counted(len(usable), 'row')} with {counted(usable.sum(), 'pair')} "
+                f"{counted(horizon, 'step')} apart, and at least {LEAST_TRANSITIONS} pairs are "
+                "needed; a pair cannot span a gap or an episode's edge, and each lag takes a row"
             )
         return self._row_order[usable[self._row_order]]
 

@@ -102,7 +102,7 @@ def as_frame(data: Any) -> pd.DataFrame:
             raise InputError("each site needs one label, but the columns have several levels")
         return data
     if isinstance(data, np.ma.MaskedArray):
-        data = data.astype(float).filled(np.nan)
+        data = np.ma.filled(data.astype(float), np.nan)
     if not isinstance(data, np.ndarray):
         raise InputError(
             f"expected a DataFrame, an array, a DataArray or a path; got {type(data).__name__}"

@@ -18,6 +18,8 @@ from snmabayes.selection.folds import Fold
 from snmabayes.selection.plan import Plan
 
 KEYS = ["selector", "predictor", "k"]
+# Errors within this share of each other are a tie.
+TIE = 0.01
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -57,20 +59,24 @@ class Backtest(Displayed):
 
     @property
     def summary(self) -> str:
-        """For each k, a sentence on how we did against the best baseline with its own predictor."""
+        """For each k, how we did against the best baseline under either predictor."""
         score, name = ("rmse", "RMSE") if "rmse" in self.scores else ("log_loss", "log loss")
         errors, lines = self.scores[score].to_dict(), []
         for k, ours in self.curve[score].items():
             rivals = {
-                selector: error
+                (selector, predictor): error
                 for (selector, predictor, size), error in errors.items()
-                if predictor == RIDGE and size == k and selector not in (OURS, GIVEN, "all")
+                if size == k and selector not in (OURS, GIVEN, "all")
             }
             line = f"k = {k}: {name} {ours:.4g}"
             if rivals:
-                best = min(rivals, key=rivals.__getitem__)
-                outcome = "beats" if rivals[best] < ours else "does not beat"
-                line += f"; the best baseline, {best} with ridge, {outcome} it ({rivals[best]:.4g})"
+                (selector, predictor), error = min(rivals.items(), key=lambda rival: rival[1])
+                outcome = "beats it" if error < ours else "does not beat it"
+                outcome = "ties with it" if abs(error - ours) <= TIE * ours else outcome
+                forecaster = "ridge" if predictor == RIDGE else "our predictor"
+                line += (
+                    f"; the best baseline, {selector} with {forecaster}, {outcome} ({error:.4g})"
+                )
             lines.append(f"{line}.")
         if everyone := [error for key, error in errors.items() if key[0] == "all"]:
             lines.append(f"Monitoring every site: {name} {min(everyone):.4g}.")
@@ -101,7 +107,9 @@ def gather(
     scores, by_fold = means(sums.groupby(KEYS, sort=False).sum()), means(sums)
     if truth is not None:
         by_fold["failure_rate"] = [
-            1 - np.isin(truth, outcome.networks[selector, k]).mean()
+            np.nan
+            if selector == "all"
+            else 1 - np.isin(truth, outcome.networks[selector, k]).mean()
             for selector, _, k in keys
             for outcome in outcomes
         ]

@@ -39,6 +39,7 @@ class Stability(Displayed):
         return [
             f"Inclusion frequency in {self.replicates} replicates: {self.scheme}",
             self.sentinels,
+            "loss: the share by which the misfit rises without the sentinel (1 doubles it).",
         ]
 
 

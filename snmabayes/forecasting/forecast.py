@@ -13,7 +13,7 @@ from scipy import special
 from snmabayes.arrays import Floats
 from snmabayes.data.panel import by_site
 from snmabayes.data.timeline import Clock, as_dates
-from snmabayes.errors import InputError, check_count
+from snmabayes.errors import InputError, check_count, counted
 from snmabayes.forecasting.predictive import Predictive
 
 HUB_LEVELS = (0.01, 0.025, *(n / 20 for n in range(1, 20)), 0.975, 0.99)
@@ -135,9 +135,11 @@ class Forecast:
         return f"<p>{escape(self._headline())}</p>{self._preview().to_html(max_rows=12)}"
 
     def _headline(self) -> str:
+        origin = self.origins[-1:].get_level_values(-1).astype(str)[0]
         return (
-            f"Forecast of {len(self.sites)} sites from {len(self.origins)} origin(s), "
-            f"horizons {self.horizons}. From {self.origins[-1:].to_flat_index().astype(str)[0]}:"
+            f"Forecast of {counted(len(self.sites), 'site')} from "
+            f"{counted(len(self.origins), 'origin')}, at horizons {self.horizons}. "
+            f"From the last origin, {origin}, {counted(self.horizons[0], 'step')} ahead:"
         )
 
     def _preview(self) -> pd.DataFrame:

@@ -196,7 +196,8 @@ class Fit:
         rows = len(self.forecaster.posterior.regression.inputs)
         headline = (
             f"{self.k} sentinels of {len(self.sites)} sites, from {rows} transitions "
-            f"({self.design.model.family} family{'' if self.converged else ', NOT CONVERGED'})"
+            f"({self.design.model.family} family{'' if self.converged else ', NOT CONVERGED'}).\n"
+            "The rank is the order of removal, last first, and need not follow gamma."
         )
         return f"{headline}. {self.reason}" if "reason" in self.settings else headline
 

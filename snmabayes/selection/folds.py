@@ -12,7 +12,7 @@ from snmabayes.arrays import Floats, Ints
 from snmabayes.data.defaults import resolve
 from snmabayes.data.design import Design
 from snmabayes.data.panel import Panel
-from snmabayes.errors import ConvergenceWarning, InputError, check_count, warn
+from snmabayes.errors import ConvergenceWarning, InputError, check_count, counted, warn
 from snmabayes.forecasting.forecaster import Forecaster
 from snmabayes.forecasting.predictive import Predictive
 from snmabayes.model import Model
@@ -110,7 +110,7 @@ def _forward(panel: Panel, origins: Ints, count: int | None) -> tuple[list[tuple
         count = min(FORWARD_FOLDS, len(held))
     count = check_count(f"folds, for {len(held)} held-out rows,", count, most=len(held))
     parts = [(np.arange(block[0] + 1), block) for block in np.array_split(held, count)]
-    return parts, f"{count} fold(s) forward in time, over the last {len(held)} rows"
+    return parts, f"{counted(count, 'fold')} forward in time, over the last {len(held)} rows"
 
 
 def _by_episode(

@@ -4,7 +4,7 @@ import numpy as np
 
 from snmabayes.data.design import Design
 from snmabayes.data.panel import Panel
-from snmabayes.errors import listing
+from snmabayes.errors import counted, listing
 
 
 def training_notes(panel: Panel, design: Design) -> list[str]:
@@ -12,13 +12,13 @@ def training_notes(panel: Panel, design: Design) -> list[str]:
     notes, values = [], panel.values
     if len(gaps := panel.timeline.gaps()):
         notes.append(
-            f"time jumps by more than a step at {len(gaps)} place(s), first before row "
-            f"{panel.index[gaps[0]]}; no transition spans a jump"
+            f"time jumps by more than a step in {counted(len(gaps), 'place')}, "
+            f"first before row {panel.index[gaps[0]]}; no transition spans a jump"
         )
     if design.transform.nonnegative and (negative := values < 0).any():
         notes.append(
-            f"{negative.sum()} negative value(s), at {listing(panel.sites[negative.any(axis=0)])}, "
-            "are taken as corrections to counts and set to 0; "
+            f"{counted(negative.sum(), 'negative value')} set to 0, as corrections to counts, "
+            f"at {listing(panel.sites[negative.any(axis=0)])}; "
             "if they are real readings, use Model(nonnegative=False)"
         )
     if (empty := np.isnan(values).all(axis=0)).any():

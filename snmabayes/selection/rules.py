@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from snmabayes.arrays import Bools, Floats, Ints
-from snmabayes.errors import InputError, listing
+from snmabayes.errors import InputError, counted, listing
 
 # Sums of costs such as 0.1 + 0.2 must not miss a budget of 0.3.
 ROUNDING = 1 + 1e-12
@@ -136,14 +136,14 @@ class Rules:
                 barred = (self.excluded & (self.region == place)).any()
                 return (
                     f"at_least asks for {least} in the region {name!r}, which has "
-                    f"{available[place]} site(s){' that are not excluded' if barred else ''}"
+                    f"{counted(available[place], 'site')}{' not excluded' if barred else ''}"
                 )
             if least > most:
                 return f"at_least is {least} and at_most is {most} in the region {name!r}"
             if required[place] > most:
                 labels = self.sites[self.required & (self.region == place)]
                 return (
-                    f"{required[place]} required site(s) are in the region {name!r} "
+                    f"{counted(required[place], 'required site')} in the region {name!r} "
                     f"({listing(labels)}), where at_most allows {most}"
                 )
         return None
@@ -157,10 +157,10 @@ class Rules:
             both = " and the required sites take" if required else " takes"
             return f"at_least{both} {self._smallest} sentinels, but k is {k}; raise k"
         if allowed < k:
-            return f"only {allowed} site(s) are not excluded, too few for {k} sentinel(s)"
+            return f"the exclusions leave {counted(allowed, 'site')}, too few for k = {k}"
         if (room := self._room.sum()) < k:
             both = " and the excluded sites leave" if self.excluded.any() else " leaves"
-            return f"at_most{both} room for {room} sentinel(s), too few for {k}"
+            return f"at_most{both} room for {counted(room, 'sentinel')}, too few for {k}"
         if (cost := self.cost[self.required].sum()) > self.budget * ROUNDING:
             return f"the required sites cost {cost:g}, over the budget of {self.budget:g}"
         cost += self.cost[self._completion(self.required, k)].sum()
@@ -173,8 +173,9 @@ class Rules:
             }
             under = ", ".join(name for name, there in parts.items() if there)
             return (
-                f"the cheapest network of {k} site(s){f' under {under}' if under else ''} costs "
-                f"{cost:g}, over the budget of {self.budget:g}; raise the budget"
+                f"the cheapest network of {counted(k, 'site')}"
+                f"{f' under {under}' if under else ''} costs {cost:g}, "
+                f"over the budget of {self.budget:g}; raise the budget"
                 + (", or lower k" if k > self._smallest else "")
             )
         return None

@@ -13,6 +13,8 @@ from snmabayes.selection.plan import Plan, Search
 
 # The chosen k is the smallest whose error is at most this share above the lowest.
 TOLERANCE = 0.05
+# The reason also names the smallest k that gets this share of the way to the lowest error.
+MOST_OF_GAIN = 0.75
 # Every k is tried up to 12, and from there each is this many times the last.
 GROWTH = 1.25
 # Fits grow with the cube of k, so no more sentinels are tried than this, unless required.
@@ -39,6 +41,13 @@ def choose_size(panel: Panel, model: Model, plan: Plan) -> tuple[int, dict[str, 
         f"whose held-out {name} ({errors[chosen]:.4g}) is within {TOLERANCE:.0%} of the lowest "
         f"({errors[best]:.4g}, at k = {sizes[best]}). Held out: {scheme}."
     )
+    if (
+        most := int(np.argmax(errors <= errors[0] - MOST_OF_GAIN * (errors[0] - errors[best])))
+    ) < chosen:
+        reason += (
+            f" If that is too many, k = {sizes[most]} ({errors[most]:.4g}) has at least "
+            f"{MOST_OF_GAIN:.0%} of the gain over k = {sizes[0]}."
+        )
     if best == len(sizes) - 1 and sizes[-1] < len(plan.sites):
         limit = "The constraints allow" if sizes[-1] == possible[-1] else "The search tries"
         reason += f" {limit} no more sentinels, though more might do better."

@@ -32,7 +32,7 @@ def command(tmp_path, monkeypatch, capsys):
 
 
 def test_run_writes_what_select_finds(command):
-    code, out, err = command("run cases.csv -k 3 --out plan --horizons 2")
+    code, out, err = command("run cases.csv --no-report -k 3 --out plan --horizons 2")
     fit, sentinels = sb.select(CASES[:-1], 3), pd.read_csv("plan/sentinels.csv")
     assert (code, err) == (0, "")
     assert "=SUM(A1) [bold]" in out
@@ -46,7 +46,7 @@ def test_run_writes_what_select_finds(command):
 
 def test_run_forecasts_each_episode_of_events_from_its_end(command):
     problems.cascades().to_csv("events.csv")
-    assert command("run events.csv -k 2 --out plan --model paper")[0] == 0
+    assert command("run events.csv --no-report -k 2 --out plan --model paper")[0] == 0
     table = pd.read_csv("plan/forecast.csv")
     assert (len(table), set(table["origin"]), set(table["time"])) == (12 * 6, {9}, {10})
     assert table["mean"].between(0, 1).all()
@@ -54,12 +54,12 @@ def test_run_forecasts_each_episode_of_events_from_its_end(command):
 
 def test_run_keeps_to_a_budget(command):
     pd.DataFrame({"site": CASES.columns, "cost": range(1, 9)}).to_csv("sites.csv", index=False)
-    assert command("run cases.csv --sites sites.csv --budget 9 --out plan")[0] == 0
+    assert command("run cases.csv --no-report --sites sites.csv --budget 9 --out plan")[0] == 0
     assert sum(CASES.columns.get_indexer(sb.load("plan/fit.nc").sentinels) + 1) <= 9
 
 
 def test_the_weekly_routine_needs_only_the_sentinels_latest_row(command):
-    command("run cases.csv -k 3 --out plan")
+    command("run cases.csv --no-report -k 3 --out plan")
     fit = sb.load("plan/fit.nc")
     CASES[fit.sentinels[::-1]].tail(1).to_csv("new.csv")
     code, out, _ = command("forecast plan/fit.nc new.csv")
@@ -81,7 +81,7 @@ def test_the_weekly_routine_needs_only_the_sentinels_latest_row(command):
     [
         ("run cases.csv -k 9 --out plan", "from 1 to 8"),
         ("run absent.csv -k 2 --out plan", "absent.csv"),
-        ("run cases.csv -k 2 --out plan --model absent.toml", "absent.toml"),
+        ("run cases.csv --no-report -k 2 --out plan --model absent.toml", "absent.toml"),
         ("run cases.csv -k 2 --out cases.csv", "cannot write"),
         ("forecast cases.csv cases.csv", "not a file that snmabayes saved"),
         ("forecast fit.nc cases.csv --out cases.csv", "would overwrite the input"),
@@ -105,10 +105,10 @@ def test_an_interrupted_run_leaves_all_earlier_files(command, tmp_path, monkeypa
     def interrupt(*_):
         raise KeyboardInterrupt
 
-    command("run cases.csv -k 2 --out plan")
+    command("run cases.csv --no-report -k 2 --out plan")
     earlier = {path: path.read_bytes() for path in (tmp_path / "plan").iterdir()}
     monkeypatch.setattr(sb.Fit, "save", interrupt)
-    assert command("run cases.csv -k 4 --out plan")[0] != 0
+    assert command("run cases.csv --no-report -k 4 --out plan")[0] != 0
     assert {path: path.read_bytes() for path in (tmp_path / "plan").iterdir()} == earlier
 
 

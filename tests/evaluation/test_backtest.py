@@ -1,5 +1,6 @@
 import numpy as np
 import pandas as pd
+import problems
 import pytest
 
 import snmabayes as sb
@@ -177,3 +178,14 @@ def test_bad_options_are_refused(cases, options, message):
 def test_a_fit_takes_no_other_model(cases):
     with pytest.raises(sb.InputError, match="brings its own model"):
         backtest(sb.select(cases, 2), model=sb.Model.paper())
+
+
+@pytest.mark.parametrize(
+    ("factor", "outcome"), [(0.9, "beats it"), (0.995, "ties"), (1.1, "does not beat")]
+)
+def test_the_summary_names_a_win_a_tie_and_a_loss(factor, outcome):
+    result = backtest(problems.counts(), 2, baselines=["largest"], folds=1)
+    result.scores["rmse"] = 100.0
+    result.scores.loc[("largest", "ridge", 2), "rmse"] = 200
+    result.scores.loc[("largest", "snmabayes", 2), "rmse"] = 100 * factor
+    assert f"largest with our predictor, {outcome}" in result.summary

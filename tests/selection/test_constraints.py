@@ -81,7 +81,7 @@ def test_weights_steer_the_choice_to_the_targets_that_matter(limits):
         (2, {"required": "s1", "excluded": ["s1"]}, "'s1' is both required and excluded"),
         (2, {"required": "nowhere"}, "required names 'nowhere', but there is no such site"),
         (1, {"required": ["s1", "s2"]}, "2 sites are required, but k is 1"),
-        (8, {"excluded": "s1"}, "only 7 site.* not excluded"),
+        (8, {"excluded": "s1"}, "exclusions leave 7 sites"),
         (2, {"budget": 3}, "cost and budget go together"),
         (2, {"cost": COST}, "cost and budget go together"),
         (2, {"region": REGION}, "region goes together with at_least or at_most"),

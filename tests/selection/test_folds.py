@@ -17,7 +17,7 @@ def test_forward_folds_train_on_the_past_and_skip_gaps():
     folds, scheme = folds_of(pd.Index([*range(30), *range(35, 45)]))
     assert all(fold.training.max() == fold.origins.min() for fold in folds)
     assert list(np.concatenate([f.origins for f in folds])) == [*range(21, 29), *range(30, 39)]
-    assert scheme == "3 fold(s) forward in time, over the last 17 rows"
+    assert scheme == "3 folds forward in time, over the last 17 rows"
 
 
 @pytest.mark.parametrize(

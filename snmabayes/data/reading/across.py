@@ -17,8 +17,8 @@ from snmabayes.data.reading.roles import find_site, is_label_column
 from snmabayes.data.reading.stamps import is_date, parse_stamp
 from snmabayes.data.reading.table import Labels, Table, combine
 from snmabayes.data.reading.times import unwrap, whole_days
-from snmabayes.data.reading.words import listing, quote, time_unit
-from snmabayes.errors import InputError
+from snmabayes.data.reading.words import time_unit
+from snmabayes.errors import InputError, listing, quote
 
 
 def dated_columns(table: Table) -> list[int]:

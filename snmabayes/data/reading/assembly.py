@@ -9,8 +9,7 @@ from snmabayes.data.reading.axis import Axis, regular_axis
 from snmabayes.data.reading.block import Block, show_time
 from snmabayes.data.reading.limits import check_panel_size
 from snmabayes.data.reading.options import Reading
-from snmabayes.data.reading.words import count, quote
-from snmabayes.errors import InputError
+from snmabayes.errors import InputError, counted, quote
 
 # The unit that pandas gives to dates read from text, which differs between its versions.
 _DATES = pd.to_datetime(["2000-01-01"]).dtype
@@ -33,7 +32,7 @@ def assemble(block: Block, reading: Reading) -> Assembled:
     zero = options.blank == "zero" or (options.blank is None and block.layout == "line list")
     gaps = () if zero and block.layout == "line list" else _gaps(axis, block)
     if gaps:
-        steps, more = count(int(absent.sum()), "time step"), " and later" * (len(gaps) > 1)
+        steps, more = counted(int(absent.sum()), "time step"), " and later" * (len(gaps) > 1)
         filling = "zero" if zero else "missing"
         reading.note(f"the file has nothing for {steps} ({gaps[0]}{more}), filled in as {filling}.")
     if options.cumulative:
@@ -75,7 +74,7 @@ def _increments(
     values[starts] = np.where(totals[starts] == 0, 0.0, np.nan)
     if unknown := int((np.isnan(values) & ~np.isnan(totals)).sum()):
         reading.note(
-            f"{count(unknown, 'running total')} had no total just before, in the first row or "
+            f"{counted(unknown, 'running total')} had no total just before, in the first row or "
             "after a gap, so the increase there is missing."
         )
     if 3 * (values < 0).sum() > max((values > 0).sum(), 3):
@@ -114,7 +113,7 @@ def _aggregate(
         )
     if spoilt:
         reading.note(
-            f"{count(spoilt, 'sum')} lack a step of their period, and are missing."
+            f"{counted(spoilt, 'sum')} lack a step of their period, and are missing."
             + ("" if zero else " If blanks mean no cases, set `blank` to zero.")
         )
     if partial:

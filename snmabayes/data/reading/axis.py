@@ -8,8 +8,7 @@ from snmabayes.data.reading.block import Block, show_time
 from snmabayes.data.reading.dates import FIRST_YEAR, LAST_YEAR
 from snmabayes.data.reading.limits import check_panel_size
 from snmabayes.data.reading.options import Reading
-from snmabayes.data.reading.words import count
-from snmabayes.errors import InputError
+from snmabayes.errors import InputError, counted
 
 _DAY = 86_400
 _NAMED_SECONDS = {"week": 7 * _DAY, "day": _DAY, "hour": 3600, "minute": 60, "second": 1}
@@ -45,7 +44,7 @@ class _Scale:
 
     def name(self, step: int) -> str:
         sizes = {"second": _NAMED_SECONDS, "month": _NAMED_MONTHS}.get(self.unit, {"step": 1})
-        return next(count(step // size, name) for name, size in sizes.items() if not step % size)
+        return next(counted(step // size, name) for name, size in sizes.items() if not step % size)
 
 
 def _scale(times: np.ndarray, within: np.ndarray) -> _Scale:
@@ -98,7 +97,7 @@ def regular_axis(block: Block, reading: Reading) -> Axis:
     source[starts[own] + (scale.ticks - scale.ticks[firsts][own]) // step] = order
     name = scale.name(step)
     if scale.unit == "step" and FIRST_YEAR <= times.min() <= times.max() <= LAST_YEAR:
-        name = count(step, "year")
+        name = counted(step, "year")
     if not name.startswith("1 "):
         reading.note(f"the time step was taken to be {name}, as no two times are closer.")
     return Axis(scale.times(ticks), episodes[firsts][run], source, name)

@@ -5,7 +5,7 @@ import pandas as pd
 
 from snmabayes.data.reading.block import Block, show_time
 from snmabayes.data.reading.options import Reading
-from snmabayes.data.reading.words import count, listing, quote
+from snmabayes.errors import counted, listing, quote
 
 # An outlier is this many times its neighbours in time and nearly all of its site's values.
 _OUTLIER_RATIO = 50
@@ -85,7 +85,7 @@ def _check_negative(panel: pd.DataFrame, known: np.ndarray, reading: Reading) ->
     if negative.sum() <= 0.2 * (known > 0).sum() and (known == known.round()).all():
         row, column = np.unravel_index(known.argmin(), known.shape)
         reading.note(
-            f"{count(int(negative.sum()), 'negative count')} kept as written; the lowest is "
+            f"{counted(int(negative.sum()), 'negative count')} kept as written; the lowest is "
             f"{_cell(panel, int(row), int(column))}."
         )
 
@@ -118,5 +118,5 @@ def _check_outliers(
         _, row, column = max(found)
         reading.note(
             f"a gross outlier, over {_OUTLIER_RATIO} times the site's other values, was kept at "
-            f"{count(len(found), 'site')}. Check {_cell(panel, row, column)}."
+            f"{counted(len(found), 'site')}. Check {_cell(panel, row, column)}."
         )

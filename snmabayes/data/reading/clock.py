@@ -9,8 +9,8 @@ from snmabayes.data.reading.figures import is_mark
 from snmabayes.data.reading.options import Reading
 from snmabayes.data.reading.stamps import is_date, parse_stamp
 from snmabayes.data.reading.table import Table, combine, strings
-from snmabayes.data.reading.words import RUN, listing, quote, time_unit, words
-from snmabayes.errors import InputError
+from snmabayes.data.reading.words import RUN, time_unit, words
+from snmabayes.errors import InputError, listing, quote
 
 _RANGES = {"year": (FIRST_YEAR, LAST_YEAR), "quarter": (1, 4), "month": (1, 12), "day": (1, 31)}
 # Names that mean time only at the head of the first column.

@@ -10,8 +10,8 @@ import numpy as np
 
 from snmabayes.data.reading.options import Reading
 from snmabayes.data.reading.stamps import Stamp, parse_stamp
-from snmabayes.data.reading.words import quote, time_unit, words
-from snmabayes.errors import InputError
+from snmabayes.data.reading.words import time_unit, words
+from snmabayes.errors import InputError, quote
 
 FIRST_YEAR, LAST_YEAR = 1700, 2200
 # Spreadsheets count days from here. The range is 1941 to 2064: steps rarely get so high.

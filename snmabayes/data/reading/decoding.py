@@ -4,8 +4,7 @@ import codecs
 import re
 
 from snmabayes.data.reading.options import Reading
-from snmabayes.data.reading.words import listing
-from snmabayes.errors import InputError
+from snmabayes.errors import InputError, listing
 
 # UTF-32's little-endian mark starts with UTF-16's, so it comes first.
 _MARKS = {

@@ -15,8 +15,8 @@ from snmabayes.data.reading.roles import has_leading_zeros
 from snmabayes.data.reading.stamps import is_date
 from snmabayes.data.reading.table import Table, combine, count_distinct
 from snmabayes.data.reading.times import time_labels, whole_days
-from snmabayes.data.reading.words import CODE, REMARK, RUN, SITE, listing, quote, words
-from snmabayes.errors import InputError
+from snmabayes.data.reading.words import CODE, REMARK, RUN, SITE, words
+from snmabayes.errors import InputError, listing, quote
 
 
 def survey(table: Table, reading: Reading) -> tuple[Clock | None, list[int]]:

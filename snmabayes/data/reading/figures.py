@@ -10,8 +10,7 @@ import pyarrow.compute as pc
 
 from snmabayes.data.reading.options import Reading
 from snmabayes.data.reading.table import TEXT, Table, raw, strings
-from snmabayes.data.reading.words import count, listing, quote
-from snmabayes.errors import InputError
+from snmabayes.errors import InputError, counted, listing, quote
 
 # The patterns run in both Python and Arrow, on text in lower case.
 _DASH = "[-\u2010-\u2015\u2212]{1,3}"
@@ -84,7 +83,7 @@ def without_missing_codes(values: np.ndarray, reading: Reading) -> np.ndarray:
     negative = values[values < 0]
     if not (len(negative) and np.isin(negative, _MISSING_CODES).all()):
         return values
-    reading.note(f"{negative[0]:.0f} was read as missing in {count(len(negative), 'cell')}.")
+    reading.note(f"{negative[0]:.0f} was read as missing in {counted(len(negative), 'cell')}.")
     return np.where(values < 0, np.nan, values)
 
 
@@ -130,7 +129,7 @@ def _read_any(
     def tell(among: np.ndarray, what: str) -> None:
         if among.any():
             marks = listing(strings(written.filter(pa.array(among))), 3)
-            reading.note(f"{count(int(among[codes].sum()), 'cell')} ({marks}): {what}")
+            reading.note(f"{counted(int(among[codes].sum()), 'cell')} ({marks}): {what}")
 
     dash, missing, suppressed = (_is(lower, mark) for mark in (_DASH, _MISSING, _SUPPRESSED))
     blank = dash | _is(lower, "")

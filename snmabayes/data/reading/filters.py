@@ -6,17 +6,8 @@ import numpy as np
 
 from snmabayes.data.reading.options import Reading
 from snmabayes.data.reading.table import Table, strings
-from snmabayes.data.reading.words import (
-    MAYBE_TOTAL,
-    TOTAL,
-    choices,
-    count,
-    listing,
-    matches,
-    quote,
-    words,
-)
-from snmabayes.errors import InputError
+from snmabayes.data.reading.words import MAYBE_TOTAL, TOTAL, choices, matches, words
+from snmabayes.errors import InputError, counted, listing, quote
 
 
 def apply_where(table: Table, reading: Reading) -> Table:
@@ -34,7 +25,7 @@ def apply_where(table: Table, reading: Reading) -> Table:
             raise InputError(f"`where` gives no value for {quote(name)}.")
         rows = labels.rows_with(kept)
         if not rows.all():
-            others = count(int((~rows).sum()), "row")
+            others = counted(int((~rows).sum()), "row")
             reading.leave_out(f"{others} with another {quote(name)}", asked=True)
         table = table.keep(rows)
     return table
@@ -96,7 +87,9 @@ def without_nameless(table: Table, site: list[int], reading: Reading) -> Table:
                 "or leave out such rows by giving '' to `drop`."
             )
     if rows:
-        reading.leave_out(f"{count(len(rows), 'total')} without a site ({table.row_name(rows[0])})")
+        reading.leave_out(
+            f"{counted(len(rows), 'total')} without a site ({table.row_name(rows[0])})"
+        )
     if nameless.all():
         raise InputError("no site is left. Check `drop` and `site`.")
     return table.keep(~nameless)

@@ -9,8 +9,8 @@ from snmabayes.data.reading.options import Reading
 from snmabayes.data.reading.remarks import is_data, leave_out_rows, without_remarks
 from snmabayes.data.reading.stamps import is_date
 from snmabayes.data.reading.table import Grid, Table
-from snmabayes.data.reading.words import clean, count, quote, time_unit
-from snmabayes.errors import InputError
+from snmabayes.data.reading.words import clean, time_unit
+from snmabayes.errors import InputError, counted, quote
 
 # The header is looked for in this many rows that are not empty.
 _TOP = 200
@@ -156,6 +156,6 @@ def _check_widths(
         if grid.separator == " ":
             raise InputError(f"{first}. Write NA for a missing value.")
         reading.note(
-            f"{count(len(short), 'row')} stopped short ({first}). The last cells were taken as "
+            f"{counted(len(short), 'row')} stopped short ({first}). The last cells were taken as "
             "empty: check that the file is whole and that no cell was lost."
         )

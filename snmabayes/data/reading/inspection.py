@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import pandas as pd
 
 from snmabayes.data.reading.block import show_time
-from snmabayes.data.reading.words import listing
+from snmabayes.errors import listing
 
 
 @dataclass(frozen=True, repr=False, eq=False)

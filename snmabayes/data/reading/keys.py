@@ -14,8 +14,8 @@ from snmabayes.data.reading.options import Reading
 from snmabayes.data.reading.stamps import is_date, parse_stamp
 from snmabayes.data.reading.table import Labels, Table, first_rows
 from snmabayes.data.reading.times import row_times, time_labels
-from snmabayes.data.reading.words import EPISODE, SUMMARY, count, listing, words
-from snmabayes.errors import InputError
+from snmabayes.data.reading.words import EPISODE, SUMMARY, words
+from snmabayes.errors import InputError, counted, listing
 
 
 class Dated(NamedTuple):
@@ -85,7 +85,7 @@ def _without_undated(table: Table, clock: Clock, values: list[int], reading: Rea
     if undated.any():
         _refuse_figures_without_time(table.keep(undated), values)
         first = table.row_name(int(undated.argmax()))
-        reading.leave_out(f"{count(int(undated.sum()), 'row')} without a time ({first})")
+        reading.leave_out(f"{counted(int(undated.sum()), 'row')} without a time ({first})")
     return table.keep(~(gone | undated))
 
 

@@ -12,8 +12,8 @@ from snmabayes.data.reading.options import Reading
 from snmabayes.data.reading.roles import find_site, find_value, is_label_column, merge_spellings
 from snmabayes.data.reading.table import Labels, Table, combine, first_rows
 from snmabayes.data.reading.times import time_labels, whole_days
-from snmabayes.data.reading.words import SITE, count, listing, quote, words
-from snmabayes.errors import InputError
+from snmabayes.data.reading.words import SITE, words
+from snmabayes.errors import InputError, counted, listing, quote
 
 
 def read_long(
@@ -67,7 +67,7 @@ def _without_dropped_sites(
         marks = [n for n in sites.names if not n or (is_mark(n) and len(n) < 5 and not coded)]
         if (nowhere := sites.rows_with(marks) & ~gone).any():
             first = table.row_name(int(nowhere.argmax()))
-            reading.leave_out(f"{count(int(nowhere.sum()), 'row')} without a site ({first})")
+            reading.leave_out(f"{counted(int(nowhere.sum()), 'row')} without a site ({first})")
             gone |= nowhere
     return table.keep(~gone)
 

@@ -8,8 +8,8 @@ from snmabayes.data.reading.figures import is_figure, is_mark
 from snmabayes.data.reading.options import Reading
 from snmabayes.data.reading.stamps import is_date
 from snmabayes.data.reading.table import Grid, Table
-from snmabayes.data.reading.words import FOOTNOTE, TOTAL, clean, count, quote, words
-from snmabayes.errors import InputError
+from snmabayes.data.reading.words import FOOTNOTE, TOTAL, clean, words
+from snmabayes.errors import InputError, counted, quote
 
 # More remarks than this among the data are data.
 _MOST_REMARKS = 1000
@@ -23,7 +23,7 @@ def leave_out_rows(grid: Grid, rows: np.ndarray, place: str, reading: Reading) -
     if len(rows):
         text = quote(next(filter(None, grid.row(rows[0]))))
         reading.leave_out(
-            f"{count(len(rows), 'row')} {place} (row {grid.numbers[rows[0]]}: {text})"
+            f"{counted(len(rows), 'row')} {place} (row {grid.numbers[rows[0]]}: {text})"
         )
 
 

@@ -7,8 +7,8 @@ import numpy as np
 from snmabayes.data.reading.figures import is_figure
 from snmabayes.data.reading.options import Reading
 from snmabayes.data.reading.table import Labels, Table, combine, count_distinct, first_rows, strings
-from snmabayes.data.reading.words import ATTRIBUTE, CODE, SITE, fold, listing, quote, words
-from snmabayes.errors import InputError
+from snmabayes.data.reading.words import ATTRIBUTE, CODE, SITE, fold, words
+from snmabayes.errors import InputError, listing, quote
 
 
 def is_label_column(table: Table, column: int, texts: list[int]) -> bool:

@@ -12,17 +12,8 @@ from snmabayes.data.reading.figures import is_figure, is_mark, read_numbers, tex
 from snmabayes.data.reading.files import Source, read_table, source_name
 from snmabayes.data.reading.options import Reading, check_options, warn
 from snmabayes.data.reading.table import Table
-from snmabayes.data.reading.words import (
-    CODE,
-    SITE,
-    TOTAL,
-    bare_code,
-    count,
-    listing,
-    quote,
-    words,
-)
-from snmabayes.errors import InputError
+from snmabayes.data.reading.words import CODE, SITE, TOTAL, bare_code, words
+from snmabayes.errors import InputError, counted, listing, quote
 
 _NAMES = {
     "cost": r"(?:costs?|kosten|cout|costo|coste|custo)(?: (?:in )?(?:eur|usd|gbp))?",
@@ -173,7 +164,7 @@ def _in_order(frame: pd.DataFrame, wanted: list[str], reading: Reading) -> pd.Da
             f"panel {quote(wanted[0])}. Name the column of labels with `site`."
         )
     if absent:
-        reading.note(f"no row for {count(len(absent), 'site')} of the panel: {listing(absent)}.")
+        reading.note(f"no row for {counted(len(absent), 'site')} of the panel: {listing(absent)}.")
     if len(spare := frame.index.difference(list(filter(None, found)), sort=False)):
-        reading.leave_out(f"{count(len(spare), 'site')} not in the panel ({listing(spare)})")
+        reading.leave_out(f"{counted(len(spare), 'site')} not in the panel ({listing(spare)})")
     return frame.reindex(found).set_axis(pd.Index(wanted, name="site"))

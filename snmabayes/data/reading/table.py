@@ -10,8 +10,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from snmabayes.data.reading.limits import check_limit
-from snmabayes.data.reading.words import choices, clean, matches, quote
-from snmabayes.errors import InputError
+from snmabayes.data.reading.words import choices, clean, matches
+from snmabayes.errors import InputError, quote
 
 TEXT = pa.large_string()
 # Scans go in pieces of this length, whose temporary arrays stay in the cache.

@@ -13,9 +13,9 @@ from snmabayes.data.hdf5 import root_attributes
 from snmabayes.data.reading.limits import check_limit
 from snmabayes.data.reading.options import Reading
 from snmabayes.data.reading.table import TEXT, Grid, Table, join_columns
-from snmabayes.data.reading.words import EPISODE, choices, clean, listing, matches, quote, time_unit
+from snmabayes.data.reading.words import EPISODE, choices, clean, matches, time_unit
 from snmabayes.data.reading.workbook import refusing_damage
-from snmabayes.errors import InputError
+from snmabayes.errors import InputError, listing, quote
 
 _FRACTIONS = ("floating", "decimal", "mixed-integer-float", "mixed", "mixed-integer")
 

@@ -3,7 +3,9 @@
 import difflib
 import re
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
+
+from snmabayes.errors import listing, quote
 
 _UNITS = {
     "date": "date|datum|fecha|data|dato|dt|time|timestamp|datetime|zeit|zeitraum|tiempo|tempo"
@@ -120,23 +122,7 @@ def bare_code(label: str) -> str:
     return number[1] if number else fold(label)
 
 
-def quote(label: object) -> str:
-    text = str(label)
-    return repr(text if len(text) <= 60 else text[:57] + "...")
-
-
-def listing(labels: Iterable[object], most: int = 5) -> str:
-    """A few labels in quotes, and how many more there are."""
-    labels = list(labels)
-    shown = ", ".join(map(quote, labels[:most]))
-    return shown if len(labels) <= most else f"{shown} and {len(labels) - most:,} more"
-
-
 def choices(wanted: str, labels: Sequence[str]) -> str:
     """What to tell someone who asked for a label that is not there."""
     close = difflib.get_close_matches(wanted, labels[:5000], n=1)
     return f"Did you mean {quote(close[0])}?" if close else f"It has {listing(labels, 12)}."
-
-
-def count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"

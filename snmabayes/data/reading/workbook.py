@@ -12,8 +12,8 @@ import numpy as np
 from snmabayes.data.reading.limits import check_limit
 from snmabayes.data.reading.options import Reading
 from snmabayes.data.reading.table import Grid, cells_of_rows
-from snmabayes.data.reading.words import choices, count, listing, matches, quote
-from snmabayes.errors import InputError
+from snmabayes.data.reading.words import choices, matches
+from snmabayes.errors import InputError, counted, listing, quote
 
 Rows = list[list[Any]]
 
@@ -67,7 +67,9 @@ def _check_archive(archive: zipfile.ZipFile, reading: Reading) -> None:
             # A cell takes Calamine four times the memory that it takes here.
             check_limit("cells in the file", 4 * height * width)
             if errors := sheet.count(b' t="e"'):
-                reading.note(f"{count(errors, 'cell')} with an error such as #N/A count as empty.")
+                reading.note(
+                    f"{counted(errors, 'cell')} with an error such as #N/A count as empty."
+                )
 
 
 def _column_number(letters: bytes) -> int:
