@@ -137,7 +137,7 @@ def test_a_wrong_removal_is_poor(clear, criterion):
     first, second, third, *rest = fit.path.order
 
     def decision(fit):
-        return validate(fit, against="full", steps=3, draws=300).table.iloc[-1]
+        return validate(fit, against="full", steps=3).table.iloc[-1]
 
     right = decision(fit)
     assert (right["verdict"], right["removed"]) == ("good", fit.sites[third])
