@@ -15,7 +15,7 @@ def counts():
 
 @pytest.fixture(scope="session")
 def check(counts):
-    return validate(counts, steps=[3, 2], draws=400)
+    return validate(counts, steps=[3, 2])
 
 
 @pytest.fixture(scope="session")

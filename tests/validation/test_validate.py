@@ -70,7 +70,7 @@ def test_default_gaussian_model_is_exact(check, counts):
 
 
 def test_a_step_does_not_depend_on_the_others(check, counts):
-    alone = validate(counts, against="full", steps=2, draws=400).table
+    alone = validate(counts, against="full", steps=2).table
     pd.testing.assert_frame_equal(alone, check.table.tail(1).reset_index(drop=True))
 
 
