@@ -103,7 +103,7 @@ def importance(stability: Stability, *, count: int = 15, ax: Axes | None = None)
 
 
 def inclusion(stability: Stability, *, count: int = 15, ax: Axes | None = None) -> Axes:
-    """The sites that the most replicates picked."""
+    """The share of replicates that picked each site. Of too many sentinels, the last are shown."""
     return draw(score_charts.inclusion(stability, count=check_count("count", count)), ax)
 
 
@@ -118,7 +118,7 @@ def network(
 
     Args:
         term: By default the model's first.
-        targets: By default those sentinels and the largest other sites, 30 in all.
+        targets: By default those sentinels and the largest unwatched sites, 30 in all.
     """
     return draw(fit_charts.network(fit, term, targets), ax)
 

@@ -116,6 +116,7 @@ def _validate(fit: Fit, out: Path, seed: int) -> "Validation":
 
 
 def _report(fit: Fit, out: Path, **options: Any) -> None:
+    typer.echo("Testing the sentinels for the report (--no-report skips this)")
     try:
         from snmabayes.reporting.report import report
 

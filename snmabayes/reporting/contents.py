@@ -91,9 +91,8 @@ def _scores(fit: Fit, held: HeldOut) -> tuple[dict[str, Any], dict[str, Any]]:
 def _fans(fit: Fit, held: HeldOut, seed: int) -> tuple[dict[str, Any], dict[str, Any]]:
     observed, n_sites = held.own.observed.to_numpy(), len(fit.sites)
     whole = Fans(held.own.forecasts[fit.k], observed, most=TOTAL_ORIGINS)
-    fans = replace(whole, most=max(min(SITE_ORIGINS, ALL_ORIGINS // n_sites), 1))
-    largest, sentinels = fit_charts.by_size(fit), fit.path.order[: fit.k]
-    others = largest[~np.isin(largest, sentinels)]
+    fans = replace(whole, most=max(min(SITE_ORIGINS, ALL_ORIGINS // n_sites), 1), episodes=4)
+    sentinels, others = fit.path.order[: fit.k], fit_charts.unwatched(fit)
     shown = np.concatenate([sentinels, others])
     total = whole.total(seed)
     sentences: dict[str, Any] = {
@@ -143,7 +142,8 @@ def _covered(total: Chart) -> str:
 def _span(fit: Fit, fans: Fans) -> str:
     if len(fans.rows) == len(fans.observed):
         return ""
+    which = "the last " * (fans.forecast.origins.nlevels == 1)
     return (
-        f"Shown are the last {len(fans.rows):,} of the "
+        f"Shown are {which}{len(fans.rows):,} of the "
         f"{counted(len(fans.observed), step_name(fit))} that were held out."
     )

@@ -54,7 +54,7 @@ def draw(chart: Chart, ax: Axes | None) -> Axes:
         if chart.y.kind == "names":
             place = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "borderaxespad": 4.5}
             place["ncols"] = 3
-        legend = ax.legend(**place, fontsize="small", edgecolor="none", framealpha=0.85)
+        legend = ax.legend(**place, fontsize="small", edgecolor="#dfe4e9", framealpha=0.85)
         for handle in legend.legend_handles:
             if hasattr(handle, "set_sizes"):
                 handle.set_sizes([30])  # type: ignore[union-attr]
@@ -137,7 +137,7 @@ def _literal(texts: Iterable[str]) -> dict[str, Any]:
     families = list(plt.rcParams["font.family"])
     wanted = {ord(letter) for text in texts for letter in text if not letter.isascii()}
     if wanted:
-        wanted -= _letters(font_manager.findfont(font_manager.FontProperties(families)))
+        wanted -= _letters(font_manager.findfont(font_manager.FontProperties(family=families)))
     for font in _fonts() if wanted else ():
         if wanted and (found := wanted & _letters(font.fname)):
             families.append(font.name)

@@ -49,7 +49,7 @@ class Evidence:
 
     Attributes:
         supplied: What the caller had computed already, in words.
-        untested, unsampled: Why `held_out` and `stability` are missing, if they are.
+        unsampled: Why `stability` is missing, if it is.
     """
 
     effort: Effort
@@ -57,7 +57,6 @@ class Evidence:
     supplied: list[str]
     held_out: HeldOut | None = None
     stability: Stability | None = None
-    untested: str = ""
     unsampled: str = ""
     notes: list[str] = field(default_factory=list)
 
@@ -75,7 +74,7 @@ def gather(fit: Fit, backtest: Backtest | None, stability: Stability | None, see
         try:
             evidence.held_out = _held_out(fit, backtest, effort, seed)
         except InputError as error:
-            evidence.untested = str(error)
+            evidence.notes.append(f"there is no test on held-out data: {error}")
         try:
             evidence.stability = stability or run_stability(
                 fit, replicates=effort.replicates, seed=seed

@@ -30,7 +30,6 @@ from snmabayes.selection.constraints import positions
 
 LEVELS = (0.05, 0.25, 0.75, 0.95)
 DRAWS = 200
-MOST_EPISODES = 6
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,13 +37,14 @@ class Fans:
     """A forecast at one horizon, and the (origin, site) values that followed.
 
     Attributes:
-        most: How many origins are shown at most: the last ones.
+        most, episodes: How many origins and episodes are shown at most: the last ones.
     """
 
     forecast: Forecast
     observed: Floats
     horizon: int = 1
     most: int | None = None
+    episodes: int = 6
 
     @classmethod
     def against(cls, forecast: Forecast, panel: pd.DataFrame | None, horizon: int) -> "Fans":
@@ -71,11 +71,18 @@ class Fans:
     def rows(self) -> Ints:
         """The origins that are shown."""
         origins = self.forecast.origins
-        rows = np.arange(len(origins))
-        if origins.nlevels == 2:
-            episode = pd.factorize(origins.get_level_values(0))[0]
-            rows = rows[episode > episode.max() - MOST_EPISODES]
-        return rows[-(self.most or len(rows)) :]
+        most = self.most or len(origins)
+        if origins.nlevels == 1:
+            return np.arange(len(origins))[-most:]
+        episode, names = pd.factorize(origins.get_level_values(0).map(str))
+        order = list(range(len(names)))
+        if isinstance(self.forecast._horizons[self.horizon], Joined):
+            # A backtest's episodes come fold by fold. This order puts "9" before "10".
+            order.sort(key=lambda place: (len(names[place]), names[place]))
+        parts = [np.flatnonzero(episode == place) for place in order[-self.episodes :]]
+        while len(parts) > 1 and sum(map(len, parts)) > most:
+            parts.pop(0)
+        return np.concatenate(parts)[-most:]
 
     @cached_property
     def time(self) -> tuple[Axis, Floats]:

@@ -12,6 +12,7 @@ from snmabayes.reporting.chart import figure, percent
 from snmabayes.reporting.evidence import Evidence, HeldOut
 from snmabayes.reporting.matching import is_given
 from snmabayes.reporting.standings import ALL, standings
+from snmabayes.selection.constraints import Constraints
 from snmabayes.selection.fit import Fit
 from snmabayes.selection.size import log_loss
 from snmabayes.validation.result import Validation
@@ -68,7 +69,7 @@ def accuracy(fit: Fit, evidence: Evidence) -> Finding:
             "warning",
             "Not tested: the history is too short to hold any back.",
             "Nothing here shows how well these sites forecast the rest, or whether a simpler "
-            f"choice would do as well. (The test stopped with: {evidence.untested}.)",
+            "choice would do as well. The notes on the data give the cause.",
         )
     table = standings(held.rivals, fit.k)
     ours = table.loc[table["subject"], "error"].iloc[0]
@@ -105,6 +106,11 @@ def alternatives(fit: Fit, held: HeldOut) -> Finding:
         who = "An alternative" if len(rivals) == 1 else f"{wins} of {len(rivals)} alternatives"
         return Finding("warning", f"{who} did better.", f"The best was {detail}")
     if error == ours:
+        picks = held.rivals.sentinels.map(set)
+        if best != RIDGE and picks.loc[best, fit.k].equals(
+            held.own.sentinels.map(set).loc[OURS, fit.k]
+        ):
+            detail = f"{name}, which came to the same sites in every test."
         return Finding("neutral", "An alternative did just as well.", f"It was {detail}")
     who = "the one alternative" if len(rivals) == 1 else f"all {len(rivals)} alternatives"
     return Finding("good", f"{subject.capitalize()} beat {who} tried.", f"The nearest was {detail}")
@@ -126,8 +132,9 @@ def trust(fit: Fit, evidence: Evidence, validation: Validation | None) -> list[F
                 )
             )
         found.append(calibration(fit, held))
-    if evidence.stability is not None and fit.k < len(fit.sites):
-        found.append(_firmness(fit, evidence.stability))
+        # Without enough rows for a test, resampling them shows nothing either.
+        if evidence.stability is not None and fit.k < len(fit.sites):
+            found += _firmness(fit, evidence.stability)
     return [*found, checked(validation)]
 
 
@@ -164,19 +171,27 @@ def checked(validation: Validation | None) -> Finding:
     return Finding(tone, f"{method}: {validation.verdict}.", validation.headline)
 
 
-def _firmness(fit: Fit, stability: Stability) -> Finding:
-    firm = int((stability.sentinels["frequency"] >= FIRM).sum())
+def _firmness(fit: Fit, stability: Stability) -> list[Finding]:
+    """A required site is always picked, which says nothing, so it is not counted."""
+    frequency = stability.sentinels["frequency"]
+    frequency = frequency[
+        ~frequency.index.map(str).isin((fit.constraints or Constraints()).required)
+    ]
+    firm, free = int((frequency >= FIRM).sum()), len(frequency)
+    if not free:
+        return []
     detail = (
-        f"{firm} of {counted(fit.k, 'sentinel')} {'was' if firm == 1 else 'were'} picked in at "
-        f"least {FIRM:.0%} of {counted(stability.replicates, 'rerun')} on resampled data."
+        f"{firm} of {counted(free, 'sentinel' if free == fit.k else 'freely chosen sentinel')} "
+        f"{'was' if 1 in (firm, free) else 'were'} picked in at least {FIRM:.0%} of "
+        f"{counted(stability.replicates, 'rerun')} on resampled data."
     )
     if is_given(fit):
-        return Finding("neutral", "Would the method pick these sites?", detail)
-    if firm == fit.k:
-        return Finding("good", "The choice of sites is firm:", detail)
-    if 2 * firm >= fit.k:
-        return Finding("neutral", "The choice of sites is partly firm:", detail)
-    return Finding("warning", "The choice of sites is not firm:", detail)
+        return [Finding("neutral", "Would the method pick these sites?", detail)]
+    if firm == free:
+        return [Finding("good", "The choice of sites is firm:", detail)]
+    if 2 * firm >= free:
+        return [Finding("neutral", "The choice of sites is partly firm:", detail)]
+    return [Finding("warning", "The choice of sites is not firm:", detail)]
 
 
 def _at_unwatched(fit: Fit, held: HeldOut) -> tuple[str, bool]:
@@ -184,7 +199,8 @@ def _at_unwatched(fit: Fit, held: HeldOut) -> tuple[str, bool]:
     observed = held.own.observed.to_numpy()
     cells = held.unwatched & ~np.isnan(observed)
     if not cells.any():
-        return "No unmonitored site had a reading to score.", True
+        everyone = fit.k == len(fit.sites)
+        return "Every site is a sentinel." if everyone else "No other site had a reading.", True
     forecast = held.own.forecasts[fit.k].mean.to_numpy()[:, 0][cells]
     observed, past = observed[cells], held.past_mean[cells]
     ahead = f"One {step_name(fit)} ahead,"

@@ -24,9 +24,12 @@ def check_fit(fit: Fit) -> Fit:
     return fit
 
 
-def by_size(fit: Fit) -> Ints:
-    """The positions of the sites, largest first."""
-    return np.argsort(-column_means(np.abs(fit.design.panel.values)), kind="stable")
+def unwatched(fit: Fit) -> Ints:
+    """The positions of the sites that are no sentinels, largest first."""
+    others = fit.path.order[fit.k :]
+    return others[
+        np.argsort(-column_means(np.abs(fit.design.panel.values[:, others])), kind="stable")
+    ]
 
 
 def network(fit: Fit, term: str | None = None, targets: Iterable[Hashable] | None = None) -> Chart:
@@ -35,8 +38,8 @@ def network(fit: Fit, term: str | None = None, targets: Iterable[Hashable] | Non
     check_choice("term", term, terms)
     sentinels = fit.path.order[: min(fit.k, MOST_SENTINELS)]
     if targets is None:
-        others = by_size(fit)
-        rows = np.concatenate([sentinels, others[~np.isin(others, sentinels)]])[:MOST_TARGETS]
+        later = fit.path.order[len(sentinels) : fit.k]
+        rows = np.concatenate([sentinels, unwatched(fit), later])[:MOST_TARGETS]
     elif not len(rows := positions(targets, fit.sites, "targets")):
         raise InputError("targets is empty; name at least one site")
     mean, sd = (part[: len(sentinels), terms.index(term)].T[rows] for part in _links(fit))

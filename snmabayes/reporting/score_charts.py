@@ -44,7 +44,7 @@ def error_curve(curve: pd.Series, name: str, k: int | None, everyone: float | No
         across = Axis(
             across.label, 0, across.high, ticks=[(n, f"{n:g}") for n in range(1, int(x.max()) + 1)]
         )
-    marks: list[Mark] = [Line(x, y, BLUE, "Best sites of that number"), Points(x, y, BLUE)]
+    marks: list[Mark] = [Line(x, y, BLUE, "Selected sentinels"), Points(x, y, BLUE)]
     if everyone is not None:
         ends = np.array([across.low, across.high])
         marks.insert(0, Line(ends, np.full(2, everyone), INK, "Every site monitored", True))
@@ -92,11 +92,17 @@ def calibration(backtest: Backtest, k: int) -> Chart:
 def inclusion(stability: Stability, *, count: int) -> Chart:
     frequency = _checked(stability).frequency
     chosen = frequency.index.isin(stability.sentinels.index)
-    shown = chosen | (frequency > 0).to_numpy()
-    frequency, chosen = frequency[shown].head(count), chosen[shown][:count]
+    others = np.flatnonzero(~chosen & (frequency > 0).to_numpy())
+    # Where not all fit, the sentinels that are always picked say least.
+    sentinels = np.flatnonzero(chosen)[-(count - min(len(others), count // 3)) :]
+    shown = np.sort(np.concatenate([sentinels, others[: count - len(sentinels)]]))
+    title = "How often each site is picked"
+    if len(sentinels) < chosen.sum():
+        title = "The least often picked sentinels, and their rivals"
+    frequency, chosen = frequency.iloc[shown], chosen[shown]
     groups = {BLUE: ("Sentinel", chosen), GREY: ("Other site", ~chosen)}
     label = f"Share of {stability.replicates} reruns"
-    return _bars("How often each site is picked", label, frequency, groups, shares=True)
+    return _bars(title, label, frequency, groups, shares=True)
 
 
 def importance(stability: Stability, *, count: int) -> Chart:
@@ -108,7 +114,10 @@ def importance(stability: Stability, *, count: int) -> Chart:
         Bars(rows + 0.18, left, ORANGE, "Replaced by its stand-in", thickness=0.34),
     ]
     across = Axis.around("Rise in misfit", loss, left, [0], kind="percent")
-    return Chart("What losing a sentinel costs", across, Axis.of_names(table.index), marks)
+    title = "What losing a sentinel costs"
+    if len(table) < len(stability.sentinels):
+        title += f" (the first {count})"
+    return Chart(title, across, Axis.of_names(table.index), marks)
 
 
 def _checked(stability: Stability) -> Stability:

@@ -29,7 +29,13 @@ def _numbers(low: float, high: float) -> list[tuple[float, str]]:
     places = step * np.arange(np.ceil(low / step), np.floor(high / step) + 1)
     if not 1e-5 <= step < 1e11:
         return [(x, f"{x:z.4g}") for x in places]
-    unit, suffix = (1e6, "M") if step >= 1e6 else (1e3, "k") if step >= 1e4 else (1, "")
+    unit, suffix = (
+        (1e6, "M")
+        if max(-low, high) >= 1e6 and step >= 1e4
+        else (1e3, "k")
+        if step >= 1e4
+        else (1, "")
+    )
     decimals = max(0, -int(np.floor(np.log10(step / unit) + 1e-9)))
     # Years and week numbers take no separator.
     comma = "," if low <= 0 or high >= 1e4 else ""
@@ -55,7 +61,8 @@ def _dates(low: float, high: float) -> list[tuple[float, str]]:
         ("h", (1, 3, 6, 12, 24), 3, "%d %b %H:%M"),
     ):
         kind = f"datetime64[{unit}]"
-        whole = np.arange(first.astype(kind) + 1, last.astype(kind) + 1)
+        start, end = (time.astype(kind).astype(int) + 1 for time in (first, last))
+        whole = np.arange(start, end).astype(kind)
         if len(whole) >= 2:
             thinned = (whole[whole.astype(int) % step == 0] for step in steps)
             whole = next((found for found in thinned if len(found) <= most), whole[:1])

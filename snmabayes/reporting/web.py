@@ -39,13 +39,14 @@ def layout(chart: Chart) -> dict[str, Any]:
     grid = [f"M0 {round(at * SIDE / 100)}H{SIDE}" for at, _ in up if chart.y.ticks is None]
     if chart.x.ticks is None:
         grid += [f"M{round(at * SIDE / 100)} 0V{SIDE}" for at, _ in across]
+    layers = [_stretched(f'class="grid" d="{"".join(grid)}"')]
+    for mark in chart.marks:
+        layers += [_path(mark, chart), *_shapes(mark, chart)]
     cells = next((mark for mark in chart.marks if isinstance(mark, Cells)), None)
     return {
         "across": across,
         "up": up,
-        "grid": "".join(grid),
-        "paths": Markup("".join(_path(mark, chart) for mark in chart.marks)),
-        "shapes": Markup("".join(part for mark in chart.marks for part in _shapes(mark, chart))),
+        "layers": Markup("".join(layers)),
         "keys": [
             (_kind(mark), mark.colour, mark.label)
             for mark in chart.marks
@@ -120,7 +121,11 @@ def _path(mark: Mark, chart: Chart) -> str:
     else:
         return ""
     width = f' stroke-width="{mark.size}"' if isinstance(mark, Points) else ""
-    return f'<path class="mark {_kind(mark)}" color="{mark.colour}"{width} d="{path}"/>'
+    return _stretched(f'class="mark {_kind(mark)}" color="{mark.colour}"{width} d="{path}"')
+
+
+def _stretched(attributes: str) -> str:
+    return f'<svg viewBox="0 0 {SIDE} {SIDE}" preserveAspectRatio="none"><path {attributes}/></svg>'
 
 
 def _shapes(mark: Mark, chart: Chart) -> Iterator[str]:
