@@ -3,7 +3,8 @@
 Usage: python benchmarks/ablation.py FOLDER
 
 Each score is a ratio to the default model's, as a geometric mean over the panels and over
-k = 10, 20 and 35 % of the sites. Above 1, the change does harm.
+k = 10, 20 and 35 % of the sites; for 0/1 data, which is slower, at 10 % only. Above 1, the
+change does harm.
 """
 
 import sys
@@ -35,7 +36,8 @@ GAUSSIAN: dict[str, dict[str, Any]] = {
 
 
 def backtest(panel: pd.DataFrame, model: sb.Model) -> Any:
-    sizes = sorted({max(2, round(panel.shape[1] * share)) for share in SHARES})
+    shares = SHARES[:1] if panel.fillna(0).isin([0, 1]).all(axis=None) else SHARES
+    sizes = sorted({max(2, round(panel.shape[1] * share)) for share in shares})
     return sb.backtest(panel, sizes, model=model, baselines=(), folds=FOLDS)
 
 
@@ -53,6 +55,7 @@ def main(folder: str) -> None:
     warnings.simplefilter("ignore", sb.DataWarning)
     rows, totals = {}, {}
     for path in sorted(Path(folder).glob("*.csv")):
+        print(path.stem, file=sys.stderr)
         panel = sb.read_panel(path)
         default = backtest(panel, sb.Model())
         totals[path.stem] = total_coverage(default)

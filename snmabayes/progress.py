@@ -1,9 +1,9 @@
 """A progress bar for long work, shown only in a terminal."""
 
 import sys
-import time
+import threading
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from contextvars import ContextVar
 
 # Seconds of work after which the bar appears.
@@ -22,13 +22,15 @@ def progress_bar(description: str, total: float | None) -> Iterator[Callable[[fl
     from rich.progress import Progress
 
     bar = Progress(console=Console(stderr=True), transient=True)
-    task, started = bar.add_task(description, total=total), time.monotonic()
-    with ExitStack() as stack:
-        stack.callback(_busy.reset, _busy.set(True))
-
-        def advance(amount: float) -> None:
-            bar.advance(task, amount)
-            if not bar.live.is_started and time.monotonic() - started > PATIENCE:
-                stack.enter_context(bar)
-
-        yield advance
+    task = bar.add_task(description, total=total)
+    # A timer, because the first step of the work may itself be long.
+    timer, token = threading.Timer(PATIENCE, bar.start), _busy.set(True)
+    timer.start()
+    try:
+        yield lambda amount: bar.advance(task, amount)
+    finally:
+        timer.cancel()
+        timer.join()
+        if bar.live.is_started:
+            bar.stop()
+        _busy.reset(token)
