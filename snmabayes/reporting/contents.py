@@ -68,9 +68,12 @@ def _scores(fit: Fit, held: HeldOut) -> tuple[dict[str, Any], dict[str, Any]]:
     sentences = {}
     if len(relative := score_charts.relative_errors(held.own, k).dropna()):
         charts["relative"] = score_charts.worst_sites(held.own, k, relative=True, count=10)
+        count = int((relative >= 1).sum())
         sentences["unfollowed"] = (
-            f"That holds for {int((relative >= 1).sum()):,} of the "
+            f"That holds for {f'{count:,}' if count else 'none'} of the "
             f"{counted(len(relative), 'site')} whose readings varied."
+            + " If such a site matters, monitor it directly."
+            * bool(count)
         )
     if len(curve) > 1:
         everyone = standings(held.rivals, k)["error"].get(ALL)

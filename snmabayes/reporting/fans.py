@@ -1,5 +1,6 @@
 """Fan charts: forecasts along time, beside what was then observed."""
 
+import re
 from collections.abc import Hashable
 from dataclasses import dataclass
 from functools import cached_property
@@ -78,7 +79,7 @@ class Fans:
         order = list(range(len(names)))
         if isinstance(self.forecast._horizons[self.horizon], Joined):
             # A backtest's episodes come fold by fold. This order puts "9" before "10".
-            order.sort(key=lambda place: (len(names[place]), names[place]))
+            order.sort(key=lambda place: re.sub(r"\d+", lambda n: n[0].zfill(20), names[place]))
         parts = [np.flatnonzero(episode == place) for place in order[-self.episodes :]]
         while len(parts) > 1 and sum(map(len, parts)) > most:
             parts.pop(0)

@@ -35,6 +35,11 @@ _RIVALS = {
     "gp_mi": "picking sites by mutual information",
     "qr": "picking sites by QR pivoting",
 }
+_DOUBTS = {
+    "conditional": "the strength of the links",
+    "full": "whether all uncertainty is counted",
+    "decision": "whether a site that was left out should be a sentinel",
+}
 
 
 @dataclass(frozen=True)
@@ -168,7 +173,11 @@ def checked(validation: Validation | None) -> Finding:
     )
     sampled = validation.settings["method"] == "mcmc"
     method = "MCMC validation" if sampled else "Validation by importance sampling, not MCMC"
-    return Finding(tone, f"{method}: {validation.verdict}.", validation.headline)
+    detail, table = validation.headline, validation.table
+    if tone == "warning":
+        questions = table.loc[table["verdict"] == validation.verdict, "question"].unique()
+        detail += f" In doubt: {'; '.join(_DOUBTS[question] for question in questions)}."
+    return Finding(tone, f"{method}: {validation.verdict}.", detail)
 
 
 def _firmness(fit: Fit, stability: Stability) -> list[Finding]:

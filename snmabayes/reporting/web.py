@@ -42,9 +42,12 @@ def layout(chart: Chart) -> dict[str, Any]:
     layers = [_stretched(f'class="grid" d="{"".join(grid)}"')]
     for mark in chart.marks:
         layers += [_path(mark, chart), *_shapes(mark, chart)]
+    gaps = np.diff([at for at, _ in across], prepend=-100, append=200)
     cells = next((mark for mark in chart.marks if isinstance(mark, Cells)), None)
     return {
         "across": across,
+        # How wide each label across may be, in percent, without meeting its neighbour.
+        "room": np.minimum(gaps[:-1], gaps[1:]).round(1).tolist(),
         "up": up,
         "layers": Markup("".join(layers)),
         "keys": [

@@ -39,6 +39,7 @@ def test_every_part_is_there_and_names_are_text(case):
     assert "2 sites required" in page["summary"]
     assert "of 1 freely chosen sentinel was picked" in page["summary"]
     assert "MCMC validation: poor" in page["summary"]
+    assert "In doubt: whether all uncertainty is counted." in page["summary"]
     assert "Together they cost 30. Monitoring every site costs 260." in page["sentinels"]
     assert f"A note on {case.names[1]}." in page["notes"]
     assert f"snmabayes {sb.__version__}" in page["settings"]
@@ -176,5 +177,5 @@ def test_effort_falls_as_the_problem_grows(fit, monkeypatch):
     monkeypatch.setattr(type(fit), "k", 10**6)
     large = Effort.of(fit)
     assert (small.replicates, small.folds, small.sizes) == (20, None, [1, 4, 5])
-    assert (large.replicates, large.folds, large.baselines) == (5, 2, ("largest", "all"))
+    assert (large.replicates, large.folds, large.baselines) == (5, 2, ("largest", "random", "all"))
     assert "counts as large" in large.rule
