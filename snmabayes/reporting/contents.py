@@ -88,6 +88,8 @@ def _scores(fit: Fit, held: HeldOut) -> tuple[dict[str, Any], dict[str, Any]]:
                 else f". The lowest of the sizes tried is {figure(curve[best])}, with {best:,}."
             )
         )
+        if curve.index.max() == k < len(fit.sites):
+            sentences["size_sentence"] += " No larger number was tried, and one might do better."
     return charts, sentences
 
 

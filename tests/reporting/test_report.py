@@ -103,6 +103,7 @@ def test_constraints_and_weights_reach_the_tests(page_of):
     error = sb.backtest(fit, baselines=[]).curve.loc[2, "rmse"]
     assert f"The sentinels Bayesian {figure(error)}" in page["settings"]
     assert "Sizes tried 1, 2 " in page["settings"]
+    assert "No larger number was tried" in page["size"]
     assert "1 site excluded, a budget of 6" in page["summary"]
     assert "weighted" in page["summary"]
     assert "cost 5, against a budget of 6" in page["sentinels"]
