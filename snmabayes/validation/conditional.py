@@ -48,7 +48,7 @@ def check_conditional(
         gap,
         constant=constant,
         approximation=None if model.family == "gaussian" else model.approximation,
-        where=f"from {off['column']!r} to {off['site']!r}",
+        where=f"the link {off['column']!r} -> {off['site']!r}",
     )
     if faults:
         verdict, advice = verdicts.unsound(faults, sampled=method == "mcmc")

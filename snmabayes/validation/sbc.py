@@ -35,11 +35,11 @@ class RankCheck:
 
     @property
     def table(self) -> pd.DataFrame:
-        """By quantity: the 90 % interval's coverage, and a Kolmogorov-Smirnov test."""
+        """By quantity: the 90 % interval's coverage, and a Bonferroni-corrected KS p-value."""
         p_value = self.ranks.apply(lambda ranks: stats.kstest(ranks, "uniform").pvalue)
-        adjusted = p_value * len(p_value)
+        p_value = (p_value * len(p_value)).clip(upper=1)
         verdict = np.select(
-            [adjusted < POOR_LEVEL, adjusted < CAUTION_LEVEL], ["poor", "caution"], "good"
+            [p_value < POOR_LEVEL, p_value < CAUTION_LEVEL], ["poor", "caution"], "good"
         )
         coverage = ((self.ranks - 0.5).abs() <= 0.45).mean()
         table = pd.DataFrame({"coverage": coverage, "p_value": p_value, "verdict": verdict})

@@ -54,7 +54,7 @@ def judge_conditional(
     if verdict == "good" and constant:
         return "exact", "The posterior is exact: its importance ratios are constant."
     found = (
-        f"Means are off by at most {figures['mean_error']:.2f} sd ({where}), and sds are "
+        f"The worst mean is off by {figures['mean_error']:.2f} sd ({where}), and sds are "
         f"typically {figures['sd_ratio']:.2f} of the true ones, at worst "
         f"{figures['worst_sd_ratio']:.2f}."
     )
@@ -65,7 +65,7 @@ def judge_conditional(
     elif approximation in ("auto", "quadrature"):
         advice = "No Normal fits better; take intervals from to_arviz(fit, 'mcmc')."
     else:
-        advice = f"Switch from {approximation!r} to Model(approximation='quadrature')."
+        advice = f"Set approximation='quadrature' in the model, in place of {approximation!r}."
     return verdict, f"{found} {advice}"
 
 
@@ -131,7 +131,7 @@ def judge_decision(
     if constrained:
         found += " The sentinels had constraints to meet, so it need not be the weakest."
     if verdict == "good":
-        return verdict, f"{found} The choice of sentinels stands."
+        return verdict, f"{found} The removal stands."
     if verdict == "poor":
         return verdict, f"{found} MCMC would remove {rival!r}; use select(backend='mcmc')."
     if constrained:
