@@ -14,6 +14,7 @@ from snmabayes.evaluation.result import Backtest
 from snmabayes.evaluation.stability import Stability
 from snmabayes.forecasting.forecast import Forecast
 from snmabayes.reporting import fit_charts, score_charts, validation_charts
+from snmabayes.reporting.chart import printable
 from snmabayes.reporting.drawing import draw
 from snmabayes.reporting.fans import Fans
 from snmabayes.reporting.standings import ALL, check_backtest, score_of, size_of, standings
@@ -33,6 +34,9 @@ __all__ = [
     "site_map",
     "worst_sites",
 ]
+
+# How many sentinels are named beside a map.
+MOST_NAMED = 15
 
 
 def comparison(backtest: Backtest, *, k: int | None = None, ax: Axes | None = None) -> Axes:
@@ -128,7 +132,8 @@ def site_map(fit: Fit, sites: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
     chart = fit_charts.site_map(fit, sites)
     if not (located := fit_charts.located(fit_charts.site_table(fit, sites))).all():
         warn(f"the map leaves out {listing(located.index[~located])}, for lack of coordinates")
-    return draw(chart, ax)
+    named = enumerate(fit.sentinels[:MOST_NAMED], 1)
+    return draw(chart, ax, [f"{rank}  {printable(site)}" for rank, site in named])
 
 
 def agreement(validation: Validation, *, step: int | None = None, ax: Axes | None = None) -> Axes:

@@ -1,7 +1,8 @@
 """Draw a chart with Matplotlib. No global setting is changed."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from functools import cache
 from typing import Any
 
@@ -31,18 +32,39 @@ from snmabayes.reporting.chart import (
 LONGEST_NAME = 36
 
 
-def draw(chart: Chart, ax: Axes | None) -> Axes:
+def draw(chart: Chart, ax: Axes | None, key: Sequence[str] = ()) -> Axes:
+    """`key` holds lines of text to set beside the chart."""
     if ax is None:
         ax = plt.subplots(figsize=_size(chart), layout="constrained")[1]
     elif not isinstance(ax, Axes):
         raise InputError(f"ax must be one Matplotlib Axes; got {type(ax).__name__}")
+    # Axes that share a scale with an earlier chart must go on showing all of it.
+    earlier = [other for other in ax.get_shared_y_axes().get_siblings(ax) if other.has_data()]
+    if earlier and chart.y.kind == "number":
+        low, high = ax.get_ylim()
+        chart = replace(
+            chart, y=replace(chart.y, low=min(low, chart.y.low), high=max(high, chart.y.high))
+        )
+    if key:
+        lines = "\n".join(map(_shortened, key))
+        ax.text(
+            1.03,
+            1,
+            lines,
+            transform=ax.transAxes,
+            va="top",
+            size="small",
+            color=INK,
+            linespacing=1.6,
+            **_literal(key),
+        )
     for mark in chart.marks:
         _mark(mark, ax)
     ax.set_title(chart.title, loc="left", fontsize="large", color=INK, **_literal([chart.title]))
     _axis(chart.x, ax.xaxis, ax.set_xscale, ax.set_xlim)
     _axis(chart.y, ax.yaxis, ax.set_yscale, ax.set_ylim)
-    if chart.x.ticks:
-        ax.tick_params(axis="x", labelrotation=90 if chart.x.kind == "names" else 0)
+    if chart.x.kind == "names" and any(len(text) > 3 for _, text in chart.x.ticks or ()):
+        ax.tick_params(axis="x", labelrotation=90)
     if chart.aspect:
         ax.set_box_aspect(chart.aspect)
     ax.spines[["top", "right", "left"]].set_visible(False)
@@ -100,7 +122,7 @@ def _cells(cells: Cells, ax: Axes) -> None:
         array=cells.mean.ravel(),
     )
     ax.add_collection(patches)
-    label = f"{cells.label}; small where its 95% interval holds 0"
+    label = f"{cells.label};\nsmall where its 95% interval holds 0"
     ax.figure.colorbar(patches, ax=ax, label=label, extend="both", shrink=0.7, aspect=30)
 
 

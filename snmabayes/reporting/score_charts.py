@@ -27,6 +27,8 @@ from snmabayes.reporting.standings import ALL, score_of, standings
 # Room to the right of the longest bar, for its figure.
 ROOM = 1.3
 
+LEAST_IN_BIN = 20
+
 
 def comparison(backtest: Backtest, k: int) -> Chart:
     table = standings(backtest, k)
@@ -79,6 +81,8 @@ def relative_errors(backtest: Backtest, k: int) -> pd.Series:
 
 def calibration(backtest: Backtest, k: int) -> Chart:
     table = backtest.calibration.loc[[k]]
+    if "rmse" not in backtest.scores:
+        table = _pool_thin_bins(table)
     x, y = table["expected"].to_numpy(), table["observed"].to_numpy()
     across, up = "Stated chance of an event", "Share that happened"
     if "rmse" in backtest.scores:
@@ -87,6 +91,17 @@ def calibration(backtest: Backtest, k: int) -> Chart:
     marks: list[Mark] = [Line(ends, ends, GREY, "Ideal", True), Line(x, y, BLUE, "Held-out data")]
     axes = Axis(across, 0, 1.02, "percent"), Axis(up, 0, 1.02, "percent")
     return Chart("Calibration", *axes, [*marks, Points(x, y, BLUE)], aspect=0.8)
+
+
+def _pool_thin_bins(table: pd.DataFrame) -> pd.DataFrame:
+    """Join neighbouring bins until each has enough forecasts for its share to mean something."""
+    groups, group, held = [], 0, 0
+    for count in table["count"]:
+        groups.append(group)
+        group, held = (group + 1, 0) if held + count >= LEAST_IN_BIN else (group, held + count)
+    joined = np.minimum(groups, max(group - 1, 0))
+    sums = table[["expected", "observed"]].mul(table["count"], axis=0).groupby(joined).sum()
+    return sums.div(table["count"].groupby(joined).sum(), axis=0)
 
 
 def inclusion(stability: Stability, *, count: int) -> Chart:

@@ -14,9 +14,9 @@ NAMES = {
     ALL: "Every site monitored",
     "largest": "The largest sites",
     "random": "Random sites",
-    "group_lasso": "Group lasso's sites",
-    "gp_mi": "Mutual information's sites",
-    "qr": "QR pivoting's sites",
+    "group_lasso": "By group lasso",
+    "gp_mi": "By mutual information",
+    "qr": "By QR pivoting",
 }
 
 

@@ -12,23 +12,14 @@ import pytest
 from numpy.testing import assert_allclose
 
 import snmabayes as sb
-from snmabayes import cli
 
 CASES = problems.counts().rename(columns={"town 7": "=SUM(A1) [bold]"})
 
 
 @pytest.fixture
-def command(tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
+def command(main):
     CASES[:-1].to_csv("cases.csv")
-
-    def call(line):
-        monkeypatch.setattr(sys, "argv", ["snmabayes", *line.split()])
-        with pytest.raises(SystemExit) as ended:
-            cli.main()
-        return ended.value.code, *capsys.readouterr()
-
-    return call
+    return main
 
 
 def test_run_writes_what_select_finds(command):

@@ -9,7 +9,6 @@ import problems
 import pytest
 
 import snmabayes as sb
-from snmabayes import cli
 from snmabayes.reporting import report as reporting
 
 CASES = problems.counts(rows=30, sites=4)
@@ -17,19 +16,11 @@ RUN = "run cases.csv -k 2 --out plan --model paper"
 
 
 @pytest.fixture
-def command(tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
+def command(main):
     CASES.to_csv("cases.csv")
     sites = {"site": CASES.columns, "lat": [50, 51, 52, 51], "lon": [0, 2, 1, 3]}
     pd.DataFrame(sites).to_csv("sites.csv", index=False)
-
-    def call(line):
-        monkeypatch.setattr(sys, "argv", ["snmabayes", *line.split()])
-        with pytest.raises(SystemExit) as ended:
-            cli.main()
-        return ended.value.code, *capsys.readouterr()
-
-    return call
+    return main
 
 
 def read(name="report.html"):
