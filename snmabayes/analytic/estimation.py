@@ -6,7 +6,7 @@ from typing import TypeVar
 from snmabayes.analytic.bernoulli import BernoulliState
 from snmabayes.analytic.gaussian import GaussianState
 from snmabayes.analytic.posterior import Posterior
-from snmabayes.analytic.updates import Rule
+from snmabayes.analytic.updates import Rule, awake
 from snmabayes.data.regression import Hyperparameters, Regression
 
 State = GaussianState | BernoulliState
@@ -56,6 +56,9 @@ def estimate(
     if approximation not in ("tied", "shared"):
         # A step of the shared approximation costs as much as one target's step of the others.
         state, _ = iterate(state, rule, 1e-2, 100)
+        # It may switch off a site that they keep, which would take hundreds of steps to return.
+        if hyper is None:
+            state = replace(state, hyper=awake(regression, state.hyper, state.curvature))
     state = state.under("quadrature" if approximation == "auto" else approximation)
     state, converged = iterate(state, rule, tolerance, MOST_STEPS)
     return Posterior(regression, state.hyper, state.mean, state.curvature, converged)

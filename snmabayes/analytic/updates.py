@@ -35,6 +35,16 @@ def start(regression: Regression, squares: Floats, signal: float, noise: float) 
     )
 
 
+def awake(regression: Regression, hyper: Hyperparameters, curvature: Floats) -> Hyperparameters:
+    """Raise each switched-off variance to where the data would start to notice it."""
+    information = np.bincount(regression.groups, curvature.mean(axis=1) @ regression.inputs**2)
+    floor = np.divide(0.1, information, out=np.zeros_like(information), where=information > 0)
+    gamma, shared = np.split(floor, [len(regression.sites)])
+    return replace(
+        hyper, gamma=np.maximum(hyper.gamma, gamma), shared=np.maximum(hyper.shared, shared)
+    )
+
+
 def variance_update(
     variance: Floats, energy: Floats, dof: Floats, count: Floats, rule: Rule
 ) -> tuple[Floats, Floats]:
@@ -86,9 +96,12 @@ def update_prior(
 
 
 def relative_change(old: Floats | float, new: Floats | float, influence: Floats | float) -> float:
-    """The largest change in log variance. One on its way to zero counts by its influence."""
+    """The largest change in log variance, each weighted by its influence on the posterior.
+
+    A variance that grows from nothing has no influence yet, so it counts a little regardless.
+    """
     change = np.log(new / old)
-    return float(np.max(np.where(change > 0, change, -change * influence)))
+    return float(np.max(np.where(change > 0, np.maximum(influence, 0.05), -influence) * change))
 
 
 def _pool(above: Floats, below: Floats, gamma: Floats, strength: float) -> Floats:

@@ -10,6 +10,7 @@ from typing import Protocol
 import numpy as np
 
 from snmabayes.analytic.posterior import Posterior
+from snmabayes.analytic.updates import awake
 from snmabayes.arrays import Floats, Ints
 from snmabayes.mcmc.data import model_data
 from snmabayes.mcmc.density import density
@@ -141,12 +142,8 @@ class _Frame:
 
 
 def _awake(posterior: Posterior) -> Posterior:
-    """The fit with each switched-off gamma raised to where the data would start to notice it."""
-    regression, hyper = posterior.regression, posterior.hyper
-    information = posterior.curvature.mean(axis=1) @ regression.inputs**2
-    information = information[regression.site_columns].sum(axis=1)
-    floor = np.divide(0.1, information, out=np.zeros_like(information), where=information > 0)
-    return replace(posterior, hyper=replace(hyper, gamma=np.maximum(hyper.gamma, floor)))
+    gamma = awake(posterior.regression, posterior.hyper, posterior.curvature).gamma
+    return replace(posterior, hyper=replace(posterior.hyper, gamma=gamma))
 
 
 def _gamma_spread(posterior: Posterior) -> Floats:
