@@ -58,7 +58,8 @@ def run(
     sentinels, stale = _save(fit, panel, horizons, out)
 
     print_table(sentinels, f"{fit.k} sentinels of {len(fit.sites)} sites, most important first")
-    typer.echo(fit.reason)
+    if not isinstance(size, int):
+        typer.echo(fit.reason)
     typer.echo(f"Wrote {', '.join(OUTPUTS)} to {out}")
 
     check, refusal, written = None, None, []

@@ -138,6 +138,8 @@ def test_a_user_can_sample_the_collapsed_model(fits):
             400, tune=200, chains=2, nuts_sampler="nutpie", random_seed=0, progressbar=False
         )
     theirs, ours = to_arviz(fit, trace)["posterior"], to_arviz(fit, "mcmc")["posterior"]
-    for name in ("gamma", "noise", "network"):
-        gap = theirs[name].mean(("chain", "draw")) - ours[name].mean(("chain", "draw"))
-        assert np.abs(gap / ours[name].std(("chain", "draw"))).max() < 0.25
+    # gamma's tail is so heavy that one draw can move its plain mean, so variances go by logs.
+    for name, scale in (("gamma", np.log), ("noise", np.log), ("network", np.positive)):
+        found, expected = scale(theirs[name]), scale(ours[name])
+        gap = found.mean(("chain", "draw")) - expected.mean(("chain", "draw"))
+        assert np.abs(gap / expected.std(("chain", "draw"))).max() < 0.25

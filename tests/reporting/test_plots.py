@@ -21,6 +21,8 @@ matplotlib.use("agg")
 
 @pytest.fixture(autouse=True)
 def close_figures():
+    """Before too, since a test of another file may have left one open."""
+    plt.close("all")
     yield
     plt.close("all")
 

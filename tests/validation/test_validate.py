@@ -99,7 +99,7 @@ def test_halved_sd_and_moved_mean_are_caught(counts, method):
     moved = conditional(distorted(counts, shift=1.0), method=method)
     assert moved.verdict == "poor"
     assert moved.table["mean_error"][0] == pytest.approx(1, abs=0.12)
-    assert f"to {counts.sites[1]!r}" in moved.table["advice"][0]
+    assert f"-> {counts.sites[1]!r}" in moved.table["advice"][0]
 
 
 def test_k_hat_has_the_right_sign():
