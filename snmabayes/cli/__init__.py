@@ -1,5 +1,6 @@
 """The `snmabayes` command."""
 
+import io
 import sys
 import warnings
 from typing import Annotated, Any
@@ -44,6 +45,9 @@ def _print_warning(message: Warning | str, *_: Any, **__: Any) -> None:
 
 def main() -> None:
     """Run a command. Bad input is reported without a traceback, and exits 2."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # A terminal that lacks a letter of some site's name must not stop the job.
+        sys.stdout.reconfigure(errors="backslashreplace")
     with warnings.catch_warnings():
         warnings.showwarning = _print_warning
         try:

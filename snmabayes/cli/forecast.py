@@ -53,7 +53,7 @@ def forecast(
             table.drop(columns=["q0.25", "q0.75"]), "Forecast (--out FILE writes it as CSV)"
         )
     else:
-        typer.echo(to_csv(table), nl=False)
+        typer.echo(to_csv(table).encode("utf-8"), nl=False)
 
 
 def from_latest(fit: Fit, recent: pd.DataFrame, horizons: int) -> Forecast:

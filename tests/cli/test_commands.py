@@ -112,6 +112,15 @@ def test_simulate_and_example_write_files_that_read_back(command):
     assert sb.read_panel("made/measles.csv").equals(sb.load_example().cases)
 
 
+def test_a_name_that_the_terminal_cannot_show_stops_nothing(tmp_path):
+    CASES.iloc[:, :2].set_axis(["東京", "b"], axis="columns").to_csv(tmp_path / "cases.csv")
+    options = {"cwd": tmp_path, "env": os.environ | {"PYTHONIOENCODING": "cp1252"}}
+    for line in ("run cases.csv -k 2 --out . --no-report", "forecast fit.nc cases.csv"):
+        arguments = [sys.executable, "-m", "snmabayes", *line.split()]
+        done = subprocess.run(arguments, capture_output=True, check=True, **options)
+    assert "東京" in done.stdout.decode("utf-8")
+
+
 def test_a_progress_bar_shows_in_a_terminal_only():
     pty = pytest.importorskip("pty")
     code = (
