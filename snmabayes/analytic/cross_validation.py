@@ -1,5 +1,6 @@
 """Blocked cross-validation: out-of-fold predictions, and the tempering that does best."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -23,7 +24,11 @@ def out_of_fold(regression: Regression, hyper: Hyperparameters) -> tuple[Floats,
     state = replace(GaussianState.start(regression), hyper=hyper)
     for _ in range(0 if state.missing is None else 20):
         state, _statistics, _change = state.step("fixed")
-    return _out_of_fold(state)
+    means, leverages = [], []
+    for inputs, mean, covariance in _folds(state):
+        means.append(mean)
+        leverages.append(covariance.variance(inputs) / hyper.noise)
+    return np.vstack(means), np.vstack(leverages)
 
 
 def choose_tempering(regression: Regression, weights: Floats) -> float:
@@ -37,21 +42,20 @@ def choose_tempering(regression: Regression, weights: Floats) -> float:
     for tempering in TEMPERINGS:
         state = replace(state, regression=replace(state.regression, tempering=tempering))
         state, _ = iterate(state, "mackay", 1e-2, 15)
-        squares = (_out_of_fold(state)[0] - regression.targets) ** 2
+        squares = (np.vstack([mean for _, mean, _ in _folds(state)]) - regression.targets) ** 2
         errors.append(float(np.nansum(squares, axis=0) @ weights))
         if errors[-1] > min(errors):
             break
     return TEMPERINGS[int(np.argmin(errors))]
 
 
-def _out_of_fold(state: GaussianState) -> tuple[Floats, Floats]:
+def _folds(state: GaussianState) -> Iterator[tuple[Floats, Floats, Covariance]]:
+    """For each block in turn: its inputs, and the mean and covariance that the others give."""
     regression, hyper, inputs = state.regression, state.hyper, state.regression.inputs
     whole = state.moments or Moments.of(inputs, state.targets)
     curvature, block = regression.tempering / hyper.noise, np.arange(regression.n_targets)
-    mean, leverage = np.empty_like(state.targets), np.empty_like(state.targets)
     for rows in np.array_split(np.arange(len(inputs)), min(FOLDS, len(inputs))):
         held = Moments.of(inputs[rows], state.targets[rows])
         covariance = Covariance(regression, hyper, curvature * (whole.gram - held.gram), block)
-        mean[rows] = inputs[rows] @ covariance.gaussian_mean(curvature * (whole.cross - held.cross))
-        leverage[rows] = covariance.variance(inputs[rows]) / hyper.noise
-    return mean, leverage
+        links = covariance.gaussian_mean(curvature * (whole.cross - held.cross))
+        yield inputs[rows], inputs[rows] @ links, covariance
