@@ -49,5 +49,9 @@ def _cell(value: object) -> str:
         )
     if isinstance(value, pd.Timestamp) and value == value.normalize():
         return str(value.date())
-    # A control character in a site's name must not drive the terminal.
-    return "".join(letter if letter.isprintable() else " " for letter in str(value))
+    return harmless(str(value))
+
+
+def harmless(text: str) -> str:
+    """A control character in a site's name must not drive the terminal."""
+    return "".join(letter if letter.isprintable() else " " for letter in text)

@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal
 import pandas as pd
 import typer
 
-from snmabayes.cli.common import Data, ModelName, print_table, read_model
+from snmabayes.cli.common import Data, ModelName, harmless, print_table, read_model
 from snmabayes.cli.flags import Flags, Result, with_flags
 from snmabayes.cli.reading import reads_panel
 from snmabayes.data.reading import read_panel, read_sites
@@ -149,4 +149,4 @@ def assess(
         if len(table):
             print_table(table.head(5), title)
     for line in result.summary.splitlines():
-        typer.echo("".join(letter if letter.isprintable() else " " for letter in line))
+        typer.echo(harmless(line))

@@ -11,6 +11,7 @@ from snmabayes.cli.common import Data, Folder, Horizons, ModelName, Seed, print_
 from snmabayes.cli.forecast import from_latest
 from snmabayes.cli.planning import Planning, Size, plans_network, read_size
 from snmabayes.cli.reading import reads_panel
+from snmabayes.cli.validate import exit_if_untrusted
 from snmabayes.data.reading import read_panel
 from snmabayes.data.writing import atomic, protect_inputs, write_csv
 from snmabayes.errors import InputError
@@ -81,8 +82,8 @@ def run(
         _clear_up(out, stale, written)
     if refusal is not None:
         raise refusal
-    if check is not None and check.verdict in ("poor", "inconclusive"):
-        raise typer.Exit(1)
+    if check is not None:
+        exit_if_untrusted(check.verdict)
 
 
 def _save(

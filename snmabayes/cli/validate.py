@@ -8,6 +8,7 @@ import typer
 from snmabayes.cli.common import FitFile, Seed
 from snmabayes.data.writing import protect_inputs
 from snmabayes.errors import InputError
+from snmabayes.selection.storage import load_fit
 
 
 def validate(
@@ -36,17 +37,15 @@ def validate(
     seed: Seed = 0,
 ) -> None:
     """Check a fit against MCMC. Exits 1 if the verdict is poor or inconclusive."""
-    from snmabayes.selection.storage import load_fit
-
     if out is not None:
         protect_inputs([out], [fit])
         if out.is_dir():
             raise InputError(f"--out names the folder {out}; give a file, such as validation.nc")
     loaded = load_fit(fit)
 
-    from snmabayes.validation.validate import validate as check_fit
+    from snmabayes.validation.validate import validate as run_validation
 
-    check = check_fit(
+    check = run_validation(
         loaded,
         against=against,
         method=method,
@@ -59,5 +58,9 @@ def validate(
     typer.echo(repr(check))
     if out is not None:
         check.save(out)
-    if check.verdict in ("poor", "inconclusive"):
+    exit_if_untrusted(check.verdict)
+
+
+def exit_if_untrusted(verdict: str) -> None:
+    if verdict in ("poor", "inconclusive"):
         raise typer.Exit(1)

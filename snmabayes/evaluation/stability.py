@@ -12,7 +12,7 @@ from snmabayes.data.gaps import alike
 from snmabayes.errors import InputError, check_count
 from snmabayes.evaluation.display import Displayed
 from snmabayes.evaluation.exchanges import Exchanges
-from snmabayes.selection.fit import Fit
+from snmabayes.selection.fit import Fit, check_fit
 from snmabayes.selection.folds import run_each
 from snmabayes.selection.plan import Plan, Search
 
@@ -55,8 +55,7 @@ def stability(
         block: How many successive transitions are drawn together; by default the square root
             of their number. With episodes, whole episodes are drawn.
     """
-    if not isinstance(fit, Fit):
-        raise InputError(f"stability takes the fit that select returns; got {type(fit).__name__}")
+    check_fit(fit)
     replicates = check_count("replicates", replicates)
     seeds = np.random.SeedSequence(check_count("seed", seed, least=0)).spawn(replicates)
     blocks, scheme = blocks_of(fit.design, block)

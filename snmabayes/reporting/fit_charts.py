@@ -10,18 +10,12 @@ from snmabayes.data.gaps import column_means
 from snmabayes.errors import InputError, check_choice, listing
 from snmabayes.reporting.chart import BLUE, GREY, Axis, Cells, Chart, Mark, Points
 from snmabayes.selection.constraints import positions
-from snmabayes.selection.fit import Fit
+from snmabayes.selection.fit import Fit, check_fit
 
 # What a phone's width and a page's height can show with every name legible.
 MOST_SENTINELS, MOST_TARGETS = 12, 30
 COORDINATES = ["longitude", "latitude"]
 _TERMS = {"linear": "latest reading", "change": "latest change"}
-
-
-def check_fit(fit: Fit) -> Fit:
-    if not isinstance(fit, Fit):
-        raise InputError(f"expected the fit that select returns; got {type(fit).__name__}")
-    return fit
 
 
 def unwatched(fit: Fit) -> Ints:

@@ -19,10 +19,10 @@ from snmabayes.reporting import facts, findings
 from snmabayes.reporting.chart import figure, percent, printable
 from snmabayes.reporting.contents import contents
 from snmabayes.reporting.evidence import Evidence, gather
-from snmabayes.reporting.fit_charts import check_fit, located, site_table
+from snmabayes.reporting.fit_charts import located, site_table
 from snmabayes.reporting.matching import check_validation_of, is_given
 from snmabayes.reporting.web import layout
-from snmabayes.selection.fit import Fit
+from snmabayes.selection.fit import Fit, check_fit
 from snmabayes.validation.result import Validation
 
 _QUESTIONS = {

@@ -210,3 +210,10 @@ class Fit:
         if horizon not in self._horizons:
             self._horizons[horizon] = Forecaster.fit(self.forecaster.basis, horizon)
         return self._horizons[horizon]
+
+
+def check_fit(fit: object) -> Fit:
+    if not isinstance(fit, Fit):
+        kind = type(fit).__name__
+        raise InputError(f"expected a Fit, got {kind}: this takes the fit that select returns")
+    return fit

@@ -18,12 +18,12 @@ from snmabayes.mcmc.draws import covariances
 from snmabayes.mcmc.health import effective_size
 from snmabayes.mcmc.nuts import Effort, sound_draws
 from snmabayes.mcmc.problems import Conditional
-from snmabayes.selection.fit import Fit
+from snmabayes.selection.fit import Fit, check_fit
 from snmabayes.validation import verdicts
 from snmabayes.validation.agreement import Reference
 from snmabayes.validation.conditional import compare_normal
 from snmabayes.validation.scope import Scope
-from snmabayes.validation.step import Step, check_fit
+from snmabayes.validation.step import Step
 
 BERNOULLI = ("tied", "shared", "jaakkola", "quadrature")
 # Draws a chain from ADVI's fit: enough that its moments carry about 1 % of error.

@@ -15,8 +15,7 @@ from snmabayes.mcmc.draws import CHAINS, Draws, draw_analytic
 from snmabayes.mcmc.labelled import HYPERPARAMETERS, coordinates, row_labels
 from snmabayes.mcmc.nuts import Effort, sound_draws
 from snmabayes.mcmc.problems import Conditional, full_problem
-from snmabayes.selection.fit import Fit
-from snmabayes.validation.step import check_fit
+from snmabayes.selection.fit import Fit, check_fit
 from snmabayes.validation.traces import read_trace
 
 SAMPLE = ("chain", "draw")

@@ -75,7 +75,7 @@ class Validation:
         return self.digest == fit_digest(fit)
 
     def save(self, path: str | PathLike[str]) -> None:
-        """Write one netCDF file that `load_validation` reads back."""
+        """Write one netCDF file that `load` reads back."""
         from snmabayes.validation.storage import save_validation
 
         save_validation(self, path)

@@ -12,9 +12,8 @@ from snmabayes.analytic.estimation import estimate
 from snmabayes.data.regression import Hyperparameters, Regression
 from snmabayes.errors import check_choice, check_count
 from snmabayes.progress import progress_bar
-from snmabayes.selection.fit import Fit
+from snmabayes.selection.fit import Fit, check_fit
 from snmabayes.validation.result import worst
-from snmabayes.validation.step import check_fit
 
 QUANTITIES = ("link", "own_link", "forecast", "joint")
 # The chance, over all quantities, that a calibrated backend gets "caution", and "poor".

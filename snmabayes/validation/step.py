@@ -7,7 +7,6 @@ from snmabayes.analytic.estimation import estimate
 from snmabayes.analytic.posterior import Posterior
 from snmabayes.data.design import Basis
 from snmabayes.data.regression import Regression
-from snmabayes.errors import InputError
 from snmabayes.mcmc.labelled import coordinates
 from snmabayes.selection.fit import Fit
 
@@ -46,9 +45,3 @@ class Step:
 
     def labels(self, dimension: str) -> list[str]:
         return [str(label) for label in coordinates(self.basis)[dimension]]
-
-
-def check_fit(fit: object) -> Fit:
-    if not isinstance(fit, Fit):
-        raise InputError(f"expected a Fit, from select or load; got {type(fit).__name__}")
-    return fit

@@ -11,9 +11,8 @@ from snmabayes.errors import ConvergenceWarning, InputError, listing, warn
 from snmabayes.mcmc.draws import Draws, covariances, draw_networks
 from snmabayes.mcmc.health import Health, effective_size
 from snmabayes.mcmc.labelled import coordinates, row_labels
-from snmabayes.selection.fit import Fit
+from snmabayes.selection.fit import Fit, check_fit
 from snmabayes.validation.agreement import Agreement, Reference
-from snmabayes.validation.step import check_fit
 
 NETWORK = ("sentinel", "term", "site")
 

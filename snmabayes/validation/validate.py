@@ -9,12 +9,12 @@ import pandas as pd
 from snmabayes.errors import InputError, check_choice, check_count, listing
 from snmabayes.mcmc.nuts import Effort
 from snmabayes.progress import progress_bar
-from snmabayes.selection.fit import Fit
+from snmabayes.selection.fit import Fit, check_fit
 from snmabayes.validation.conditional import check_conditional
 from snmabayes.validation.full import check_full
 from snmabayes.validation.result import COLUMNS, Validation, fit_digest
 from snmabayes.validation.scope import Scope, given_steps, given_targets
-from snmabayes.validation.step import Step, check_fit
+from snmabayes.validation.step import Step
 
 _DETAILS = {
     "links": ("step", "column", "site", "mean", "sd", "reference_mean", "reference_sd", "k_hat"),
