@@ -16,18 +16,21 @@ from functools import reduce
 import numpy as np
 
 from snmabayes.analytic import updates
-from snmabayes.analytic.covariance import Covariance, weighted_gram
-from snmabayes.analytic.logistic import bound_curvature, expected_sigmoid
+from snmabayes.analytic.events import Events
+from snmabayes.analytic.stack import Covariances, covariances
 from snmabayes.analytic.statistics import Statistics
 from snmabayes.analytic.updates import Rule
 from snmabayes.arrays import Floats, Ints
 from snmabayes.data.regression import Hyperparameters, Regression
 
+PER_TARGET = ("jaakkola", "quadrature")
 # On separable data the evidence rises with gamma for ever. No group may add more than
 # this variance to the logit, averaged over rows.
 MOST_LOGIT_VARIANCE = 400.0
 # A Newton step moves no logit by more than this, plus its standard deviation.
 TRUST = 2.0
+# From this many columns, a covariance per target is so dear that it serves several Newton steps.
+MANY_COLUMNS, SWEEPS = 32, 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,41 +40,39 @@ class BernoulliState:
     Attributes:
         mean: (column, target).
         curvature: (row, 1) where the targets share a covariance, else (row, target).
-        labels: (row, target) y - 1/2, and 0 where missing.
-        power: (row, target) the tempering, and 0 where missing.
         pace: (target,) the share of the way that the quadrature's curvature last moved,
-            signed by its direction.
+            signed by its direction; None to move all the way.
     """
 
     regression: Regression
     approximation: str
     hyper: Hyperparameters
+    events: Events
     mean: Floats
     curvature: Floats
-    labels: Floats
-    power: Floats
-    pace: Floats
+    pace: Floats | None
 
     @classmethod
-    def start(cls, regression: Regression, approximation: str) -> "BernoulliState":
-        inputs, targets = regression.inputs, regression.targets
+    def start(
+        cls, regression: Regression, approximation: str, precision: type = np.float64
+    ) -> "BernoulliState":
         state = cls(
             regression=regression,
             approximation=approximation,
-            hyper=updates.start(regression, regression.squares, signal=4.0, noise=1.0),
-            mean=np.zeros((inputs.shape[1], regression.n_targets)),
-            curvature=np.full((len(inputs), 1), regression.tempering / 4),
-            labels=np.nan_to_num(targets - 0.5),
-            power=regression.tempering * ~np.isnan(targets),
+            hyper=starting_prior(regression),
+            events=Events.of(regression.targets, precision),
+            mean=np.zeros((regression.inputs.shape[1], regression.n_targets)),
+            curvature=np.full((len(regression.inputs), 1), regression.tempering / 4),
             pace=np.ones(regression.n_targets),
         )
         return state.under(approximation)
 
     def under(self, approximation: str) -> "BernoulliState":
         """This iterate as a warm start for an approximation at least as fine."""
-        curvature = self.curvature
-        if approximation in ("jaakkola", "quadrature"):
-            curvature = curvature * (self.power > 0)
+        curvature, events = self.curvature, self.events
+        if approximation in PER_TARGET:
+            seen = np.ones_like(events.labels) if events.seen is None else events.seen
+            curvature = curvature.astype(events.precision) * seen
         return replace(self, approximation=approximation, curvature=curvature)
 
     def step(
@@ -79,25 +80,27 @@ class BernoulliState:
     ) -> tuple["BernoulliState", Statistics, float]:
         """One E-step and one M-step. Returns the next state, the statistics and the change."""
         regression, hyper = self.regression, self.hyper
-        blocks = np.arange(regression.n_targets).reshape(self.curvature.shape[1], -1)
-        means, curvatures, parts, changes = zip(
+        means, curvatures, parts, rises = zip(
             *(
-                self._improve(block, curvature, rule, None if weights is None else weights[block])
-                for block, curvature in zip(blocks, self.curvature.T, strict=True)
+                self._improve(run, covariance, rule, None if weights is None else weights[run])
+                for run, covariance in covariances(regression, hyper, self.curvature)
             ),
             strict=True,
         )
-        statistics, change = reduce(operator.add, parts), 0.0
-        if rule != "fixed":
-            information = regression.squares / len(regression.inputs)
-            hyper, change = updates.update_prior(
-                regression, hyper, statistics, rule, information, MOST_LOGIT_VARIANCE
-            )
-        curvature, pace = np.array(curvatures).T, self.pace
-        if self.approximation == "quadrature":
+        statistics, curvature, pace = reduce(operator.add, parts), np.hstack(curvatures), self.pace
+        # Each covariance answers for the targets that share it.
+        rise = np.concatenate(rises).reshape(curvature.shape[1], -1).mean(axis=1)
+        bent = np.abs(curvature - self.curvature).sum(axis=0)
+        hyper, moved = new_prior(regression, hyper, statistics, rule)
+        change = max(
+            moved,
+            np.sqrt(max(rise.max() / len(self.mean), 0)),
+            np.max(bent / np.maximum(self.curvature.sum(axis=0), 1)),
+        )
+        if self.approximation == "quadrature" and pace is not None:
             curvature, pace = _damped(self.curvature, curvature, pace)
         state = replace(self, hyper=hyper, mean=np.hstack(means), curvature=curvature, pace=pace)
-        return state, statistics, max(change, *changes)
+        return state, statistics, float(change)
 
     def keep(self, positions: Ints) -> "BernoulliState":
         """Prune all input sites but those at `positions`, as a warm start."""
@@ -109,47 +112,58 @@ class BernoulliState:
         )
 
     def _improve(
-        self, block: Ints, curvature: Floats, rule: Rule, weights: Floats | None
-    ) -> tuple[Floats, Floats, Statistics, float]:
-        """Move the mean and curvature of the targets that share one covariance."""
-        inputs, span = self.regression.inputs, slice(block[0], block[-1] + 1)
-        mean, labels, power = self.mean[:, span], self.labels[:, span], self.power[:, span]
-        covariance = Covariance(
-            self.regression, self.hyper, weighted_gram(inputs, curvature), block
-        )
-        logit, variance = inputs @ mean, covariance.variance(inputs)
-        if self.approximation == "quadrature":
-            probability, cells = expected_sigmoid(logit, variance)
-            slope = labels + 0.5 - probability
-        else:
-            square = logit**2 + variance
-            if self.approximation == "tied":
-                square = square.mean(axis=1, keepdims=True)
-            cells = bound_curvature(np.sqrt(square))
-            slope = labels - cells * logit
-        cells = cells * power
-
-        # The exact line search on the quadratic that these cells define.
-        gradient = inputs.T @ (power * slope) - covariance.prior_pull(mean)
-        direction = covariance @ gradient
-        moves = inputs @ direction
-        rise = np.einsum("ct,ct->t", gradient, direction)
-        bend = np.einsum("rt,rt,rt->t", cells, moves, moves)
-        bend += np.einsum("ct,ct->t", direction, covariance.prior_pull(direction, centred=False))
-        length = rise / np.maximum(bend, 1e-300)
-
-        new = cells.mean(axis=1)
-        change = max(
-            np.sqrt(max(rise.mean() / len(mean), 0)),
-            np.abs(new - curvature).sum() / max(curvature.sum(), 1.0),
-        )
-        if self.approximation == "quadrature":
-            length /= np.maximum(np.max(np.abs(moves * length) / (TRUST + np.sqrt(variance)), 0), 1)
-        moved = mean + length * direction
+        self, run: slice, covariance: Covariances, rule: Rule, weights: Floats | None
+    ) -> tuple[Floats, Floats, Statistics, Floats]:
+        """For a run of targets: the mean, the curvature, the statistics, and each one's gain."""
+        inputs = self.regression.inputs.astype(self.events.precision, copy=False)
+        variance, shared = covariance.variance(inputs), self.curvature.shape[1] == 1
+        mean, rises = self.mean[:, run], []
+        for _ in range(1 if shared or len(mean) < MANY_COLUMNS else SWEEPS):
+            cells, direction, length, rise = self._newton(run, covariance, inputs, mean, variance)
+            whole, mean = mean + direction, mean + length * direction
+            rises.append(rise)
         # MacKay's update magnifies any lag of the mean behind the prior, and can then diverge.
         # The whole step has none: it is the mean that goes with this covariance.
-        summarised = mean + direction if rule == "mackay" else moved
-        return moved, new, covariance.statistics(summarised, weights), float(change)
+        statistics = covariance.statistics(whole if rule == "mackay" else mean, weights)
+        curvature = cells.mean(axis=1, keepdims=True) if shared else cells
+        return mean, self.regression.tempering * curvature, statistics, rises[0]
+
+    def _newton(
+        self, run: slice, covariance: Covariances, inputs: Floats, mean: Floats, variance: Floats
+    ) -> tuple[Floats, Floats, Floats, Floats]:
+        """Each cell's curvature; the step that the covariance gives, its best length and gain."""
+        tempering = self.regression.tempering
+        logit = inputs @ mean.astype(inputs.dtype)
+        slope, cells = self.events.expand(self.approximation, logit, variance, run)
+        gradient = tempering * (inputs.T @ slope) - covariance.prior_pull(mean)
+        direction = covariance @ gradient
+        # The exact line search on the quadratic that these cells define.
+        squared_moves = np.matmul(inputs, direction.astype(inputs.dtype), out=slope)
+        squared_moves *= squared_moves
+        rise = np.einsum("ct,ct->t", gradient, direction)
+        bend = np.einsum("ct,ct->t", direction, covariance.prior_pull(direction, centred=False))
+        bend += tempering * np.einsum("rt,rt->t", cells, squared_moves)
+        length = rise / np.maximum(bend, 1e-300)
+        if self.approximation == "quadrature":
+            reach = np.sqrt(np.max(squared_moves / (TRUST + np.sqrt(variance)) ** 2, axis=0))
+            length /= np.maximum(reach * length, 1)
+        return cells, direction, length, rise
+
+
+def starting_prior(regression: Regression) -> Hyperparameters:
+    return updates.start(regression, signal=4.0, noise=1.0)
+
+
+def new_prior(
+    regression: Regression, hyper: Hyperparameters, statistics: Statistics, rule: Rule
+) -> tuple[Hyperparameters, float]:
+    """The M-step, and how far it moved."""
+    if rule == "fixed":
+        return hyper, 0.0
+    information = regression.squares / len(regression.inputs)
+    return updates.update_prior(
+        regression, hyper, statistics, rule, information, MOST_LOGIT_VARIANCE
+    )
 
 
 def _damped(old: Floats, new: Floats, pace: Floats) -> tuple[Floats, Floats]:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from snmabayes.analytic.linalg import inverse
+from snmabayes.analytic.linalg import whitener
 from snmabayes.analytic.statistics import OwnLinks, Statistics, removal_cost
 from snmabayes.arrays import Floats, Ints
 from snmabayes.data.regression import Hyperparameters, Regression
@@ -22,7 +22,8 @@ class Covariance:
         self.site_columns = regression.site_columns
         self.prior = regression.column_variance(hyper)
         self.own = own = OwnLinks.within(regression, hyper, block)
-        self.matrix = inverse(gram + np.diag(1 / self.prior))
+        self.root = whitener(gram + np.diag(1 / self.prior))
+        self.matrix = self.root.T @ self.root
         # (link, term, column), and (link, term, term) twice.
         self.reach = self.matrix[own.columns] / self.prior[own.columns][..., None]
         self.own_information = self.reach @ gram[own.columns].mT
@@ -43,20 +44,21 @@ class Covariance:
         return self.matrix + (reach.mT @ self.own_covariance[mine] @ reach).sum(axis=0)
 
     def variance(self, inputs: Floats) -> Floats:
-        """(row, target) x' Sigma x."""
-        common = np.einsum("rc,rc->r", inputs @ self.matrix, inputs)
-        variance = np.repeat(common[:, None], self.n_targets, axis=1)
-        if len(self.own.targets):
-            through = self.reach.reshape(-1, len(self.prior)) @ inputs.T
-            through = through.reshape(*self.own.columns.shape, -1)
-            variance[:, self.own.targets] += (through * (self.own_covariance @ through)).sum(1).T
-        return np.maximum(variance, 0)
+        """(row, target) x' Sigma x, in the precision of `inputs`. It may be a read-only view."""
+        whitened = inputs @ self.root.T.astype(inputs.dtype, copy=False)
+        common = np.einsum("rc,rc->r", whitened, whitened)[:, None]
+        variance = np.broadcast_to(common, (len(inputs), self.n_targets))
+        if len(targets := self.own.targets):
+            reach = np.linalg.cholesky(self.own_covariance).mT @ self.reach
+            through = inputs @ reach.reshape(-1, len(self.prior)).T.astype(inputs.dtype)
+            through = through.reshape(len(inputs), *self.own.columns.shape)
+            variance = variance.copy()
+            variance[:, targets] += np.einsum("rla,rla->rl", through, through)
+        return variance
 
     def prior_pull(self, mean: Floats, *, centred: bool = True) -> Floats:
         """(column, target) the prior's precision times `mean`, less the prior mean if centred."""
-        pull = mean / self.prior[:, None]
-        pull[self.own.cells] = (mean[self.own.cells] - centred * self.own.mean) / self.own.variance
-        return pull
+        return self.own.pull(mean, self.prior, centred=centred)
 
     def gaussian_mean(self, cross: Floats) -> Floats:
         """(column, target) mu of Theorem 1, from cross = X' diag(curvature) Y."""
@@ -100,5 +102,5 @@ class Covariance:
 
 def weighted_gram(inputs: Floats, curvature: Floats) -> Floats:
     """X' diag(curvature) X, for a (row,) curvature."""
-    scaled = inputs * np.sqrt(curvature)[:, None]
+    scaled = inputs * np.sqrt(curvature, dtype=float)[:, None]
     return scaled.T @ scaled

@@ -3,24 +3,32 @@
 from dataclasses import replace
 from typing import TypeVar
 
-from snmabayes.analytic.bernoulli import BernoulliState
+import numpy as np
+
+from snmabayes.analytic.acceleration import accelerate
+from snmabayes.analytic.bernoulli import PER_TARGET, BernoulliState
 from snmabayes.analytic.gaussian import GaussianState
 from snmabayes.analytic.posterior import Posterior
 from snmabayes.analytic.updates import Rule, awake
+from snmabayes.analytic.wide import WideState
 from snmabayes.data.regression import Hyperparameters, Regression
 
-State = GaussianState | BernoulliState
+State = GaussianState | BernoulliState | WideState
 AnyState = TypeVar("AnyState", bound=State)
 
 TOLERANCE = {"gaussian": 1e-4, "bernoulli": 1e-3}
-MOST_STEPS = 2000
+MOST_QUICK_STEPS, MOST_STEPS = 100, 2000
+LEAST_SINGLE_CELLS = 20_000
 
 
 def start(regression: Regression, approximation: str = "auto") -> State:
-    """The first iterate. "auto" begins with the shared approximation."""
+    """The first iterate of a search. "auto" takes the shared approximation."""
     if regression.family == "gaussian":
-        return GaussianState.start(regression)
-    return BernoulliState.start(regression, "shared" if approximation == "auto" else approximation)
+        return GaussianState.start(regression, _precision(regression))
+    approximation = "shared" if approximation == "auto" else approximation
+    rows, columns = regression.inputs.shape
+    kind = WideState if columns > rows and approximation not in PER_TARGET else BernoulliState
+    return kind.start(regression, approximation, _precision(regression))
 
 
 def iterate(
@@ -43,22 +51,57 @@ def estimate(
 ) -> Posterior:
     """The posterior at the hyperparameters that maximise the evidence, or at `hyper`."""
     tolerance = tolerance or TOLERANCE[regression.family]
-    rule: Rule = "mackay" if hyper is None else "fixed"
     if regression.family == "gaussian":
         converged = True
         if hyper is None:
-            found, converged = iterate(GaussianState.start(regression), rule, tolerance, MOST_STEPS)
+            state = GaussianState.start(regression)
+            found, converged = iterate(state, "mackay", tolerance, MOST_STEPS)
             hyper = found.hyper
         return replace(Posterior.gaussian(regression, hyper), converged=converged)
 
+    approximation = "quadrature" if approximation == "auto" else approximation
+    last, converged = _quickly(regression, approximation, hyper, tolerance)
+    if not converged:
+        last, converged = _surely(regression, approximation, hyper, tolerance)
+    return Posterior(regression, last.hyper, last.mean, last.curvature.astype(float), converged)
+
+
+def _precision(regression: Regression) -> type:
+    """Single precision, which halves the largest costs, where it pays and cannot overflow."""
+    if regression.targets.size < LEAST_SINGLE_CELLS:
+        return np.float64
+    sizes = np.sqrt(regression.squares[regression.squares > 0] / len(regression.inputs))
+    ordinary = regression.family == "gaussian" or (np.abs(np.log10(sizes)) < 4).all()
+    return np.float32 if ordinary else np.float64
+
+
+def _quickly(
+    regression: Regression, approximation: str, hyper: Hyperparameters | None, tolerance: float
+) -> tuple[BernoulliState, bool]:
+    rule: Rule = "mackay" if hyper is None else "fixed"
+    precision = _precision(regression) if tolerance >= TOLERANCE["bernoulli"] else np.float64
+    state = BernoulliState.start(regression, "shared", precision)
+    state = replace(state, approximation=approximation, hyper=hyper or state.hyper)
+    if approximation in PER_TARGET:
+        state, _ = accelerate(state, rule, 0.1, 30)
+    return accelerate(_finer(state, approximation, rule), rule, tolerance, MOST_QUICK_STEPS)
+
+
+def _surely(
+    regression: Regression, approximation: str, hyper: Hyperparameters | None, tolerance: float
+) -> tuple[BernoulliState, bool]:
+    """Plain, damped steps in double precision."""
+    rule: Rule = "mackay" if hyper is None else "fixed"
     state = BernoulliState.start(regression, "shared")
     state = replace(state, hyper=hyper or state.hyper)
-    if approximation not in ("tied", "shared"):
-        # A step of the shared approximation costs as much as one target's step of the others.
+    if approximation in PER_TARGET:
         state, _ = iterate(state, rule, 1e-2, 100)
-        # It may switch off a site that they keep, which would take hundreds of steps to return.
-        if hyper is None:
-            state = replace(state, hyper=awake(regression, state.hyper, state.curvature))
-    state = state.under("quadrature" if approximation == "auto" else approximation)
-    state, converged = iterate(state, rule, tolerance, MOST_STEPS)
-    return Posterior(regression, state.hyper, state.mean, state.curvature, converged)
+    return iterate(_finer(state, approximation, rule), rule, tolerance, MOST_STEPS)
+
+
+def _finer(state: BernoulliState, approximation: str, rule: Rule) -> BernoulliState:
+    """Go on from a fit with one covariance, whose steps cost as much as one target's."""
+    # It may have switched off a site that is needed, which takes hundreds of steps to return.
+    if approximation in PER_TARGET and rule != "fixed":
+        state = replace(state, hyper=awake(state.regression, state.hyper, state.curvature))
+    return state.under(approximation)

@@ -4,8 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from snmabayes.analytic import dual, updates
+from snmabayes.analytic import updates
 from snmabayes.analytic.covariance import Covariance
+from snmabayes.analytic.dual import Dual
 from snmabayes.analytic.statistics import Statistics
 from snmabayes.analytic.updates import Rule
 from snmabayes.arrays import Bools, Floats, Ints
@@ -41,7 +42,7 @@ class GaussianState:
 
     Attributes:
         moments: None in the dual.
-        squares: (column,) sums of squares of the inputs.
+        precision: Of the dual's largest products.
     """
 
     regression: Regression
@@ -49,25 +50,24 @@ class GaussianState:
     targets: Floats
     missing: Bools | None
     moments: Moments | None
-    squares: Floats
     least_noise: float
+    precision: type
 
     @classmethod
-    def start(cls, regression: Regression) -> "GaussianState":
+    def start(cls, regression: Regression, precision: type = np.float64) -> "GaussianState":
         inputs, targets = regression.inputs, regression.targets
         missing = np.isnan(targets)
         if missing.any():
             targets = np.where(missing, column_means(targets), targets)
         size = float(np.vdot(targets, targets)) / targets.size or 1.0
-        squares = regression.squares
         return cls(
             regression=regression,
-            hyper=updates.start(regression, squares, signal=size, noise=size / 10),
+            hyper=updates.start(regression, signal=size, noise=size / 10),
             targets=targets,
             missing=missing if missing.any() else None,
             moments=_primal_moments(inputs, targets),
-            squares=squares,
             least_noise=LEAST_NOISE * size,
+            precision=precision,
         )
 
     @property
@@ -81,8 +81,12 @@ class GaussianState:
         """One E-step and one M-step. Returns the next state, the statistics and the change."""
         regression, hyper, state = self.regression, self.hyper, self
         if self.moments is None:
-            statistics, residuals = dual.expectation(regression, self.targets, hyper, weights)
-            misfit = self._misfit(residuals)
+            solver = Dual(regression, hyper, self.precision)
+            statistics, rest = solver.expectation(self.targets, weights)
+            if self.missing is None:
+                misfit = rest.sum_of_squares()
+            else:
+                misfit = self._misfit(residuals := rest.values())
         else:
             statistics, mean, misfit = _primal_expectation(regression, self.moments, hyper, weights)
             # The moments give the misfit as a difference, which is all rounding in a close fit.
@@ -94,7 +98,8 @@ class GaussianState:
         if rule == "fixed":
             return state, statistics, 0.0
         noise = self._new_noise(misfit, statistics.total_dof, rule)
-        information = self.squares * regression.tempering / noise
+        squares = regression.squares if self.moments is None else self.moments.gram.diagonal()
+        information = squares * regression.tempering / noise
         new, change = updates.update_prior(regression, hyper, statistics, rule, information)
         signal = np.max(regression.column_variance(new) * information)
         noise *= max(float(signal) / MOST_SIGNAL, 1)
@@ -104,22 +109,15 @@ class GaussianState:
 
     def keep(self, positions: Ints) -> "GaussianState":
         """Prune all input sites but those at `positions`, as a warm start."""
-        columns, regression = (
-            self.regression.columns_kept(positions),
-            self.regression.keep(positions),
-        )
+        columns = self.regression.columns_kept(positions)
+        regression = self.regression.keep(positions)
         if self.moments is None:
             moments = _primal_moments(regression.inputs, self.targets)
         else:
             gram = self.moments.gram.take(columns, axis=0).take(columns, axis=1)
             moments = Moments(gram, self.moments.cross[columns], self.moments.total)
-        return replace(
-            self,
-            regression=regression,
-            hyper=self.hyper.keep(positions),
-            moments=moments,
-            squares=self.squares[columns],
-        )
+        hyper = self.hyper.keep(positions)
+        return replace(self, regression=regression, hyper=hyper, moments=moments)
 
     def _misfit(self, residuals: Floats) -> float:
         observed = residuals if self.missing is None else residuals[~self.missing]

@@ -1,4 +1,4 @@
-"""Inverses of positive definite matrices.
+"""Inverses of positive definite matrices, one or a stack.
 
 Everything stays within NumPy. SciPy loads a BLAS of its own, and a loop that alternates
 between the two thread pools runs two to four times slower.
@@ -8,25 +8,47 @@ import numpy as np
 
 from snmabayes.arrays import Floats
 
-_LEAF = 48
+# LAPACK inverts triangles up to this size. A stack spreads the cost of each further halving.
+_LEAF, _STACKED_LEAF = 32, 1
+# Matrix products slow down on strips narrower than this.
+_STRIP = 128
 
 
 def inverse(matrix: Floats) -> Floats:
     """The inverse of a symmetric positive definite matrix."""
+    root = whitener(matrix)
+    return root.mT @ root
+
+
+def whitener(matrix: Floats) -> Floats:
+    """The lower triangle W with W' W = inverse(matrix)."""
     root = np.linalg.cholesky(matrix)
-    _invert_lower(root)
-    return root.T @ root
+    _invert_lower(root, _LEAF if root.ndim == 2 else _STACKED_LEAF)
+    return root
 
 
-def _invert_lower(lower: Floats) -> None:
+def times_lower(left: Floats, lower: Floats) -> Floats:
+    """left @ lower.T, skipping most of the zeros of a large lower triangle."""
+    size, product = len(lower), np.empty(left.shape, left.dtype)
+    width = -(-size // min(-(-size // _STRIP), 4))
+    for start in range(0, size, width):
+        stop = start + width
+        np.matmul(left[:, :stop], lower[start:stop, :stop].T, out=product[:, start:stop])
+    return product
+
+
+def _invert_lower(lower: Floats, leaf: int) -> None:
     """Invert a lower triangle in place, by halves, so that the work is matrix products."""
-    if len(lower) <= _LEAF:
+    size = lower.shape[-1]
+    if size == 1:
+        np.reciprocal(lower, out=lower)
+    elif size <= leaf:
         # With a unit diagonal, pivoting does not depend on each column's units.
         diagonal = lower.diagonal().copy()
         lower[:] = np.linalg.inv(lower / diagonal[:, None]) / diagonal
-        return
-    half = len(lower) // 2
-    first, corner, second = lower[:half, :half], lower[half:, :half], lower[half:, half:]
-    _invert_lower(first)
-    _invert_lower(second)
-    corner[:] = -second @ (corner @ first)
+    else:
+        first, second = slice(size // 2), slice(size // 2, None)
+        _invert_lower(lower[..., first, first], leaf)
+        _invert_lower(lower[..., second, second], leaf)
+        corner = lower[..., second, first]
+        corner[:] = -(lower[..., second, second] @ (corner @ lower[..., first, first]))

@@ -21,7 +21,18 @@ def _probit_mixture(size: int) -> tuple[Floats, Floats]:
     return 2 * np.exp(nodes), vectors[0] ** 2
 
 
-_SCALES, _WEIGHTS = _probit_mixture(10)
+def _probit_as_tanh(size: int) -> Floats:
+    """Coefficients of p, highest first, such that 2 Phi(z) = 1 + tanh(z p(z^2))."""
+    score = np.linspace(0.01, _FAR, 300)
+    exact = (special.log_ndtr(score) - special.log_ndtr(-score)) / (2 * score)
+    return np.polyfit(score**2, exact, size - 1, w=score * special.ndtr(-score))
+
+
+# Beyond this normal score, Phi is 0 or 1 in single precision.
+_FAR = 5.5
+# Cells are taken this many at a time, so that they stay in the cache.
+_CHUNK = 16_384
+_MIXTURE, _SHORT_MIXTURE, _TANH = _probit_mixture(10), _probit_mixture(6), _probit_as_tanh(5)
 
 
 def moderated_sigmoid(mean: Floats, variance: Floats) -> Floats:
@@ -34,16 +45,42 @@ def bound_curvature(xi: Floats) -> Floats:
 
     The paper prints it with the wrong sign and without a factor 2.
     """
-    xi = np.maximum(xi, 1e-8)
-    return np.tanh(xi / 2) / (2 * xi)
+    half = np.maximum(xi, 1e-8)
+    half *= 0.5
+    weight = np.tanh(half)
+    weight /= half
+    weight *= 0.25
+    return weight
 
 
 def expected_sigmoid(mean: Floats, variance: Floats) -> tuple[Floats, Floats]:
     """E[sigmoid] and E[sigmoid'], with each probit of the mixture integrated exactly.
 
     Gauss-Hermite nodes would miss the sigmoid's step at the large variances of separable data.
+    They hold to 1e-8, or to 1e-5 if the arguments are in single precision.
     """
-    slope = 1 / np.sqrt(variance[..., None] + _SCALES**2)
-    score = mean[..., None] * slope
-    density = np.exp(-(score**2) / 2) * slope / np.sqrt(2 * np.pi)
-    return np.tensordot(special.ndtr(score), _WEIGHTS, 1), np.tensordot(density, _WEIGHTS, 1)
+    single = mean.dtype == np.float32
+    scales, weights = np.array(_SHORT_MIXTURE if single else _MIXTURE, mean.dtype)
+    means, variances = mean.ravel(), variance.ravel()
+    value, derivative = np.empty_like(means), np.empty_like(means)
+    for start in range(0, len(means), _CHUNK):
+        cells = slice(start, start + _CHUNK)
+        slope = 1 / np.sqrt(variances[cells] + scales[:, None] ** 2)
+        score = means[cells] * slope
+        value[cells] = weights @ (_single_probit(score) if single else special.ndtr(score))
+        # Clipping keeps the density clear of subnormal numbers, which are slow.
+        slope *= np.exp(np.maximum(-0.5 * score**2, -60))
+        derivative[cells] = weights @ slope / (2 * np.pi) ** 0.5
+    return value.reshape(mean.shape), derivative.reshape(mean.shape)
+
+
+def _single_probit(score: Floats) -> Floats:
+    """Phi from functions that NumPy vectorises, as SciPy's is not."""
+    square = np.minimum(score**2, _FAR**2)
+    total = square * float(_TANH[0])
+    for coefficient in _TANH[1:-1].tolist():
+        total += coefficient
+        total *= square
+    total += float(_TANH[-1])
+    total *= score
+    return 0.5 + 0.5 * np.tanh(total)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from snmabayes.analytic.covariance import Covariance, weighted_gram
+from snmabayes.analytic.stack import Covariances, covariances
 from snmabayes.arrays import Floats, Ints
 from snmabayes.data.gaps import alike
 from snmabayes.data.regression import Hyperparameters, Regression
@@ -57,8 +58,13 @@ class Posterior:
 
 def _blocks(
     regression: Regression, hyper: Hyperparameters, curvature: Floats
-) -> Iterator[tuple[Ints, Covariance]]:
-    shared = curvature.shape[1] == 1
-    for block in [np.arange(regression.n_targets)] if shared else alike(curvature.T):
-        gram = weighted_gram(regression.inputs, curvature[:, block[0]])
-        yield block, Covariance(regression, hyper, gram, block)
+) -> Iterator[tuple[Ints, Covariances]]:
+    """Targets that were seen at the same rows share a Gaussian covariance."""
+    groups = alike(curvature.T)
+    if 1 < len(groups) < regression.n_targets / 4:
+        for block in groups:
+            gram = weighted_gram(regression.inputs, curvature[:, block[0]])
+            yield block, Covariance(regression, hyper, gram, block)
+    else:
+        for run, covariance in covariances(regression, hyper, curvature):
+            yield np.arange(run.start, run.stop), covariance

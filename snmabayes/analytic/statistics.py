@@ -68,6 +68,12 @@ class OwnLinks:
         """Indexes a (column, target) array to give (link, term)."""
         return self.columns, self.targets[:, None]
 
+    def pull(self, mean: Floats, prior: Floats, *, centred: bool) -> Floats:
+        """(column, target) the prior's precision times `mean`, less the prior mean if centred."""
+        pull = mean / prior[:, None]
+        pull[self.cells] = (mean[self.cells] - centred * self.mean) / self.variance
+        return pull
+
     def covariance(self, information: Floats) -> Floats:
         """(link, term, term) posterior covariance of the extra parts."""
         return np.linalg.inv(information + np.eye(len(self.mean)) / self.extra)
@@ -82,5 +88,5 @@ class OwnLinks:
 
 
 def removal_cost(scatter: Floats, covariance: Floats) -> Floats:
-    """Sum over targets of mu_i' inv(Sigma_ii) mu_i; both arguments are (site, term, term)."""
-    return np.einsum("saa->s", np.linalg.solve(covariance, scatter))
+    """Sum over targets of mu_i' inv(Sigma_ii) mu_i; both arguments are (..., term, term)."""
+    return np.einsum("...aa->...", np.linalg.solve(covariance, scatter))

@@ -21,13 +21,10 @@ LEAST_SIGNAL = 1e-8
 PERSISTENCE_WIDTH = 25.0
 
 
-def start(regression: Regression, squares: Floats, signal: float, noise: float) -> Hyperparameters:
-    """Variances at which the sites together, and each shared group, could explain `signal`.
-
-    `squares` is each column's sum of squares.
-    """
+def start(regression: Regression, signal: float, noise: float) -> Hyperparameters:
+    """Variances at which the sites together, and each shared group, could explain `signal`."""
     n_sites = len(regression.sites)
-    size = np.bincount(regression.groups, squares) / len(regression.inputs)
+    size = np.bincount(regression.groups, regression.squares) / len(regression.inputs)
     size[:n_sites] = size[:n_sites].sum()
     variance = signal / np.where(size > 0, size, 1.0)
     return Hyperparameters(
@@ -39,10 +36,7 @@ def awake(regression: Regression, hyper: Hyperparameters, curvature: Floats) -> 
     """Raise each switched-off variance to where the data would start to notice it."""
     information = np.bincount(regression.groups, curvature.mean(axis=1) @ regression.inputs**2)
     floor = np.divide(0.1, information, out=np.zeros_like(information), where=information > 0)
-    gamma, shared = np.split(floor, [len(regression.sites)])
-    return replace(
-        hyper, gamma=np.maximum(hyper.gamma, gamma), shared=np.maximum(hyper.shared, shared)
-    )
+    return hyper.with_variances(np.maximum(hyper.variances, floor))
 
 
 def variance_update(
@@ -70,7 +64,7 @@ def update_prior(
     `information` is the diagonal of X' diag(curvature) X, which sets the bounds.
     """
     groups, n_sites = regression.groups, len(regression.sites)
-    old = np.concatenate([hyper.gamma, hyper.shared])
+    old = hyper.variances
     count = np.bincount(groups) * float(regression.n_targets)
     energy, dof = np.bincount(groups, statistics.energy), np.bincount(groups, statistics.dof)
     above, below = variance_update(old, energy, dof, count, rule)
@@ -90,9 +84,7 @@ def update_prior(
     persistence = _persistence(regression, hyper, statistics, rule)
     moved = np.abs(persistence - hyper.persistence).max() / np.sqrt(regression.own_variance or 1)
     change = max(relative_change(old, new, dof / count), moved)
-    return replace(
-        hyper, gamma=new[:n_sites], shared=new[n_sites:], persistence=persistence
-    ), change
+    return replace(hyper.with_variances(new), persistence=persistence), change
 
 
 def relative_change(old: Floats | float, new: Floats | float, influence: Floats | float) -> float:

@@ -1,6 +1,7 @@
 """The grouped regression that both backends solve: arrays only, no labels."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -22,6 +23,17 @@ class Hyperparameters:
     shared: Floats
     persistence: Floats
     noise: float = 1.0
+
+    @property
+    def variances(self) -> Floats:
+        """(group,) `gamma` followed by `shared`."""
+        return np.concatenate([self.gamma, self.shared])
+
+    def with_variances(self, variances: Floats) -> "Hyperparameters":
+        n_sites = len(self.gamma)
+        return Hyperparameters(
+            variances[:n_sites], variances[n_sites:], self.persistence, self.noise
+        )
 
     def keep(self, positions: Ints) -> "Hyperparameters":
         return replace(self, gamma=self.gamma[positions])
@@ -58,25 +70,25 @@ class Regression:
     def n_targets(self) -> int:
         return self.targets.shape[1]
 
-    @property
+    @cached_property
     def site_columns(self) -> Ints:
         """(input site, term) the columns of each input site."""
         return np.arange(len(self.sites) * self.n_terms).reshape(-1, self.n_terms)
 
-    @property
+    @cached_property
     def groups(self) -> Ints:
         """(column,) each column's place in `gamma` followed by `shared`."""
         of_sites = np.repeat(np.arange(len(self.sites)), self.n_terms)
         return np.concatenate([of_sites, len(self.sites) + self.shared_groups])
 
-    @property
+    @cached_property
     def squares(self) -> Floats:
         """(column,) sums of squares."""
         return np.einsum("rc,rc->c", self.inputs, self.inputs)
 
     def column_variance(self, hyper: Hyperparameters) -> Floats:
         """(column,) prior variances, before any own link's extra."""
-        return np.concatenate([hyper.gamma, hyper.shared])[self.groups]
+        return hyper.variances[self.groups]
 
     def prior(self, hyper: Hyperparameters) -> tuple[Floats, Floats]:
         """The prior mean and variance of every coefficient, each (column, target)."""

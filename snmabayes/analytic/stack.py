@@ -1,0 +1,130 @@
+"""A covariance per target, for targets whose curvatures differ, as one stack of matrices."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from snmabayes.analytic.covariance import Covariance, weighted_gram
+from snmabayes.analytic.linalg import inverse
+from snmabayes.analytic.statistics import OwnLinks, Statistics, removal_cost
+from snmabayes.arrays import Floats, Ints
+from snmabayes.data.regression import Hyperparameters, Regression
+
+# A stack holds about this many numbers, and a strip of products of columns that many.
+STACK_SIZE, STRIP_SIZE = 3_000_000, 400_000
+# Fewer targets than this do not repay forming the products of columns.
+LEAST_STACK = 16
+# The trace of prior variance times information bounds the condition number. Below this, a
+# curvature in single precision gets covariances in single precision.
+MOST_SINGLE_SIGNAL = 1e4
+
+
+class Stack:
+    """Each target's Sigma of Theorem 1, under a (row, target) curvature.
+
+    It answers as a `Covariance` does.
+    """
+
+    def __init__(
+        self, regression: Regression, hyper: Hyperparameters, curvature: Floats, block: Ints
+    ) -> None:
+        self.site_columns = regression.site_columns
+        self.prior = regression.column_variance(hyper)
+        self.own = own = OwnLinks.within(regression, hyper, block)
+        # (column, target), and then (target, column, column) twice.
+        self.prior_precision = np.tile(1 / self.prior[:, None], len(block))
+        self.prior_precision[own.cells] = 1 / own.variance
+        signal = (regression.inputs**2 @ self.prior) @ curvature
+        precision = curvature.dtype if signal.max() < MOST_SINGLE_SIGNAL else float
+        self.grams = _grams(regression.inputs.astype(precision), curvature.astype(precision))
+        diagonal = np.einsum("tcc->ct", self.grams)
+        information = diagonal.copy()
+        diagonal += self.prior_precision
+        self.matrices = inverse(self.grams)
+        diagonal[:] = information
+
+    def __matmul__(self, right: Floats) -> Floats:
+        columns = np.ascontiguousarray(right.T, self.matrices.dtype)[..., None]
+        return (self.matrices @ columns)[..., 0].T.astype(float)
+
+    def of(self, target: int) -> Floats:
+        return self.matrices[target]
+
+    def variance(self, inputs: Floats) -> Floats:
+        half = np.zeros((len(inputs), len(self.matrices)), self.matrices.dtype)
+        for strip, products in _strips(inputs.astype(half.dtype, copy=False)):
+            entries = self.matrices[:, strip, strip.start :].copy()
+            entries[..., : entries.shape[1]] /= 2
+            half += products.T @ entries.reshape(len(entries), -1).T
+        return np.maximum(2 * half, 0, dtype=inputs.dtype)
+
+    def prior_pull(self, mean: Floats, *, centred: bool = True) -> Floats:
+        return self.own.pull(mean, self.prior, centred=centred)
+
+    def gaussian_mean(self, cross: Floats) -> Floats:
+        return self @ (cross - self.prior_pull(np.zeros_like(cross)))
+
+    def statistics(self, mean: Floats, weights: Floats | None = None) -> Statistics:
+        own, pull = self.own, self.prior_pull(mean)
+        determined = np.einsum("tab,tab->at", self.matrices, self.grams)
+        rows = own.targets[:, None], own.columns
+        own_determined = self.matrices[rows] @ self.grams[rows].mT
+        return Statistics(
+            energy=np.einsum("ct,ct->c", pull, pull) * self.prior**2,
+            dof=np.maximum((determined * self.prior_precision).sum(axis=1) * self.prior, 0),
+            own_shift=own.extra * pull[own.cells].sum(axis=0),
+            own_dof=(own_determined * (own.extra / own.variance)[..., None]).sum(axis=0),
+            cost=np.zeros(len(self.site_columns)) if weights is None else self._cost(mean, weights),
+        )
+
+    def _cost(self, mean: Floats, weights: Floats) -> Floats:
+        own, columns = self.own, self.site_columns
+        # (target, site, term, term), and (target, site, term).
+        blocks = self.matrices[:, columns[:, :, None], columns[:, None, :]]
+        links = mean.T[:, columns]
+        cost = removal_cost(links[..., :, None] * links[..., None, :], blocks)
+        cost[own.targets, own.sites] = own.cost(mean[own.cells], blocks[own.targets, own.sites])
+        return weights @ cost
+
+
+Covariances = Covariance | Stack
+
+
+def covariances(
+    regression: Regression, hyper: Hyperparameters, curvature: Floats
+) -> Iterator[tuple[slice, Covariances]]:
+    """Runs of targets with their covariances, under a (row, 1) or (row, target) curvature."""
+    targets = np.arange(regression.n_targets)
+    most = min(STACK_SIZE // regression.inputs.shape[1] ** 2, len(targets))
+    stacked = curvature.shape[1] > 1 and most >= min(LEAST_STACK, len(targets))
+    count = -(-len(targets) // most) if stacked else curvature.shape[1]
+    for position, block in enumerate(np.array_split(targets, count)):
+        run = slice(block[0], block[-1] + 1)
+        if stacked:
+            yield run, Stack(regression, hyper, curvature[:, run], block)
+        else:
+            gram = weighted_gram(regression.inputs, curvature[:, position])
+            yield run, Covariance(regression, hyper, gram, block)
+
+
+def _grams(inputs: Floats, curvature: Floats) -> Floats:
+    """(target, column, column) X' diag(curvature) X."""
+    grams = np.empty((curvature.shape[1], inputs.shape[1], inputs.shape[1]), inputs.dtype)
+    for strip, products in _strips(inputs):
+        entries = grams[:, strip, strip.start :]
+        entries[:] = found = (curvature.T @ products.T).reshape(entries.shape)
+        grams[:, strip.start :, strip] = found.mT
+    return grams
+
+
+def _strips(inputs: Floats) -> Iterator[tuple[slice, Floats]]:
+    """A few columns at a time, with their (pair, row) products with themselves and later ones.
+
+    Over these pairs, the work of all targets is one matrix product, and half is saved by symmetry.
+    """
+    columns = inputs.T.copy()
+    width = int(np.clip(STRIP_SIZE // max(columns.size, 1), 1, 8))
+    for start in range(0, len(columns), width):
+        strip = slice(start, start + width)
+        products = columns[strip, None] * columns[start:]
+        yield strip, products.reshape(len(products) * products.shape[1], len(inputs))
