@@ -28,7 +28,8 @@ class Schedule:
 
     Attributes:
         share: Of the remaining sites, the share removed in a round; at least one goes.
-        first_steps, steps: The most steps before the first removal, and before later ones.
+        first_steps: The most steps before the first removal.
+        batch_steps, single_steps: The most before a later removal of several sites, or of one.
         converge: Whether stopping at that limit counts as a failure to converge.
     """
 
@@ -36,7 +37,8 @@ class Schedule:
     share: float
     tolerance: float
     first_steps: int
-    steps: int
+    batch_steps: int
+    single_steps: int
     converge: bool
 
     def batch_size(self, remaining: int) -> int:
@@ -44,8 +46,12 @@ class Schedule:
 
 
 SCHEDULES = {
-    "fast": Schedule("mackay", share=0.1, tolerance=1e-2, first_steps=5, steps=1, converge=False),
-    "paper": Schedule("em", share=0, tolerance=1e-3, first_steps=5000, steps=5000, converge=True),
+    "fast": Schedule(
+        "mackay", 0.1, 1e-2, first_steps=5, batch_steps=1, single_steps=2, converge=False
+    ),
+    "paper": Schedule(
+        "em", 0, 1e-3, first_steps=5000, batch_steps=5000, single_steps=5000, converge=True
+    ),
 }
 
 
@@ -62,7 +68,7 @@ class AnalyticRanker:
         weights: Floats,
     ) -> None:
         self._state = estimation.start(regression, approximation)
-        self._schedule, self._steps = schedule, schedule.first_steps
+        self._schedule, self._warm = schedule, False
         self._weights = weights if criterion == "fit" else None
 
     @property
@@ -75,13 +81,13 @@ class AnalyticRanker:
 
     def refit(self, *, batch: bool) -> Scores:
         schedule = self._schedule
-        # Single removals are few and cheap, and decide the top of the ranking.
-        steps = self._steps if batch else schedule.first_steps
+        later_steps = schedule.batch_steps if batch else schedule.single_steps
+        steps = later_steps if self._warm else schedule.first_steps
         state, converged = estimation.iterate(
             self._state, schedule.rule, schedule.tolerance, steps - 1
         )
         state, statistics, _ = state.step(schedule.rule, self._weights)
-        self._state, self._steps = state, schedule.steps
+        self._state, self._warm = state, True
         score = state.hyper.gamma if self._weights is None else np.maximum(statistics.cost, 0)
         if batch and self._weights is not None:
             score = _defer_stand_ins(state, score, 2 * schedule.batch_size(len(score)))

@@ -238,7 +238,7 @@ def test_a_fit_that_stops_short_warns_and_says_so(monkeypatch):
 
 
 def test_a_path_that_stops_short_warns_and_says_so(monkeypatch):
-    hasty = replace(schedule.SCHEDULES["paper"], first_steps=2, steps=2)
+    hasty = replace(schedule.SCHEDULES["paper"], first_steps=2, single_steps=2)
     monkeypatch.setitem(schedule.SCHEDULES, "paper", hasty)
     with pytest.warns(sb.ConvergenceWarning, match="along the path"):
         assert not sb.select(problems.counts(), 3, schedule="paper").converged
