@@ -25,7 +25,8 @@ def resolve(model: Model, panel: Panel) -> Model:
     family = _family(model, panel)
     gaussian = family == "gaussian"
     counts = gaussian and model.nonnegative is not False and _is_nonnegative(readings)
-    about_a_level = _is_far_from_zero(panel.values)
+    undecided = gaussian and "auto" in (model.transform, model.center)
+    about_a_level = undecided and _is_far_from_zero(panel.values)
     transform = model.transform
     if transform == "auto":
         transform = "sqrt" if counts and not about_a_level else "none"

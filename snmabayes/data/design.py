@@ -14,7 +14,7 @@ from snmabayes.data.timeline import Timeline
 from snmabayes.data.transform import Transform
 from snmabayes.errors import InputError, counted
 from snmabayes.model import Model
-from snmabayes.terms import expand
+from snmabayes.terms import Term, expand
 
 HARMONICS = 3
 LEAST_TRANSITIONS = 3
@@ -37,12 +37,16 @@ class Design:
         self.terms = expand(self.model.terms)
         self.transform = Transform.fit(panel.values, self.model)
         self.values = self.transform.forward(panel.values)
-        terms = self._terms(self.values, panel.timeline)
-        self._term_offset = column_means(terms) * bool(self.model.center)
-        terms -= self._term_offset
-        # A site's terms share one gamma, so none may dwarf the readings themselves.
-        sizes = np.sqrt(column_means(terms.reshape(-1, len(self.terms)) ** 2))
-        self.term_scale = np.maximum(sizes, 1.0) if self.model.scale else np.ones_like(sizes)
+        self._term_offset = np.zeros((len(panel.sites), len(self.terms)))
+        self.term_scale = np.ones(len(self.terms))
+        for position, term in enumerate(self.terms):
+            column = _compute(term, self.values, panel.timeline)
+            if self.model.center:
+                self._term_offset[:, position] = offset = column_means(column)
+                column = column - offset
+            if self.model.scale:
+                # A site's terms share one gamma, so none may dwarf the readings themselves.
+                self.term_scale[position] = max(float(column_means(column.ravel() ** 2)), 1) ** 0.5
         self._covariate_mean = column_means(panel.covariates)
         spread = np.sqrt(column_means((panel.covariates - self._covariate_mean) ** 2))
         self._covariate_sd = np.where(spread > 0, spread, np.inf)
@@ -97,7 +101,9 @@ class Design:
         readings, which serve only to estimate a missing input.
         """
         values = self.transform.forward(panel.values)
-        terms = (self._terms(values, panel.timeline) - self._term_offset[sites]) / self.term_scale
+        terms = np.stack([_compute(term, values, panel.timeline) for term in self.terms], axis=-1)
+        terms -= self._term_offset[sites]
+        terms /= self.term_scale
         time = panel.timeline.time
         if not self.tells_season(panel.timeline):
             time = np.full_like(time, np.nan)
@@ -126,12 +132,13 @@ class Design:
             if harmonic == 1 or float(period) / harmonic > 2 * step
         ]
 
-    def _terms(self, values: Floats, timeline: Timeline) -> Floats:
-        with np.errstate(over="ignore"):
-            terms = np.stack([term.compute(values, timeline) for term in self.terms], axis=-1)
-        if (wild := (np.abs(terms) > 1e100).any(axis=(0, 1))).any():
-            raise InputError(f"the term {self.terms[wild.argmax()].name!r} overflows on this data")
-        return terms
+
+def _compute(term: Term, values: Floats, timeline: Timeline) -> Floats:
+    with np.errstate(over="ignore"):
+        column = term.compute(values, timeline)
+    if (np.abs(column) > 1e100).any():
+        raise InputError(f"the term {term.name!r} overflows on this data")
+    return column
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -109,10 +110,12 @@ def alike(rows: Floats | Bools) -> list[Ints]:
 
 def column_means(values: Floats) -> Floats:
     """Means down the first axis that skip NaN, and are 0 where there is nothing else."""
-    count = np.maximum((~np.isnan(values)).sum(axis=0), 1)
-    rough = np.nansum(values, axis=0) / count
+    seen: Any = ~np.isnan(values)
+    count = np.maximum(seen.sum(axis=0), 1)
+    seen = True if seen.all() else seen
+    rough = values.sum(axis=0, where=seen) / count
     # The second pass makes the mean of a constant exact, so that centring leaves true zeros.
-    return rough + np.nansum(values - rough, axis=0) / count
+    return rough + (values - rough).sum(axis=0, where=seen) / count
 
 
 def _leading_directions(scores: Floats, rank: int) -> Floats:

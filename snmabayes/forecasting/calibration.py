@@ -3,12 +3,12 @@
 It is no part of the probabilistic model. `Model(calibration=False)` turns it off.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import special
 
-from snmabayes.arrays import Floats
+from snmabayes.arrays import Floats, runs
 from snmabayes.data.gaps import column_means
 
 # The normal scores at which the shape is tabulated.
@@ -41,40 +41,70 @@ class Calibration:
         """All arguments are (row, site). A NaN residual was not observed."""
         seen = ~np.isnan(residuals)
         weights = seen * weights / weights[seen].mean()
-        squares = residuals**2 / (1 + leverage)
-        typical = max(float(np.nanmean(squares)), 1e-20)
-        site_variance = np.where(seen.any(axis=0), column_means(squares), typical)
-        # Without a floor, long runs of exact zeros would drive a variance to nothing.
-        squares = np.nan_to_num(squares) + 1e-3 * site_variance + 1e-9 * typical
-        features = _features(site_variance, level)
-        coefficients = np.array([typical / 4 / (np.mean(f) or 1.0) for f in features])
-        site_factor = np.ones(len(site_variance))
-        # Multiplicative updates of the weighted Gaussian likelihood keep every part positive.
-        for _ in range(SWEEPS):
-            for _ in range(2):
-                base = _combine(coefficients, features)
-                expected = weights / base
-                found = expected * squares / (base * site_factor)
-                coefficients *= [
-                    ((found * f).sum() + 1e-300) / ((expected * f).sum() + 1e-300) for f in features
-                ]
-            ratio = weights * squares / _combine(coefficients, features)
-            site_factor = (ratio.sum(axis=0) + SITE_PRIOR) / (weights.sum(axis=0) + SITE_PRIOR)
-        spread = np.sqrt(_combine(coefficients, features) * site_factor * (1 + leverage))
-        shape = _shape((residuals / spread)[seen], weights[seen])
-        return cls(coefficients, site_variance, site_factor, shape)
+        parts = _fit_variance(residuals**2 / (1 + leverage), level, weights)
+        unshaped = cls(*parts, shape=SCORES)
+        errors = (residuals / np.sqrt(unshaped.variance(level, leverage)))[seen]
+        return replace(unshaped, shape=_shape(errors, weights[seen]))
 
     def variance(self, level: Floats, leverage: Floats) -> Floats:
-        base = _combine(self.coefficients, _features(self.site_variance, level))
+        base = _combine(self.coefficients, self.site_variance, level)
         return base * self.site_factor * (1 + leverage)
 
 
-def _features(site_variance: Floats, level: Floats) -> list[Floats]:
-    return [np.ones(1), site_variance, level, level**2]
+def _fit_variance(squares: Floats, level: Floats, weights: Floats) -> tuple[Floats, Floats, Floats]:
+    """The coefficients, site variances and site factors that fit squared errors."""
+    typical = max(float(np.nanmean(squares)), 1e-20)
+    site_variance = np.where(np.isnan(squares).all(axis=0), typical, column_means(squares))
+    # Without a floor, long runs of exact zeros would drive a variance to nothing.
+    squares = np.nan_to_num(squares) + 1e-3 * site_variance + 1e-9 * typical
+    means = np.array([1, site_variance.mean(), level.mean(), np.mean(level**2)])
+    coefficients = typical / 4 / np.where(means > 0, means, 1.0)
+    site_factor, site_weight = np.ones(len(site_variance)), weights.sum(axis=0)
+    # Multiplicative updates of the weighted Gaussian likelihood keep every part positive.
+    cells = _Cells(weights, weights * squares, level, site_variance)
+    for _ in range(SWEEPS):
+        for _ in range(2):
+            coefficients *= cells.excess_by_feature(coefficients, site_factor)
+        site_factor = (cells.excess_by_site(coefficients) + SITE_PRIOR) / (site_weight + SITE_PRIOR)
+    return coefficients, site_variance, site_factor
 
 
-def _combine(coefficients: Floats, features: list[Floats]) -> Floats:
-    return np.asarray(sum(c * f for c, f in zip(coefficients, features, strict=True)))
+@dataclass(frozen=True, eq=False)
+class _Cells:
+    """(row, site) weights, weighted squared errors and levels, summed a few rows at a time."""
+
+    weights: Floats
+    squares: Floats
+    level: Floats
+    site_variance: Floats
+
+    def excess_by_feature(self, coefficients: Floats, site_factor: Floats) -> Floats:
+        """The ratio of found to expected squares, as each of the four features weighs them."""
+        found, expected = np.full(4, 1e-300), np.full(4, 1e-300)
+        for rows in runs(len(self.level), 4 * len(site_factor)):
+            level = self.level[rows]
+            precision = 1 / _combine(coefficients, self.site_variance, level)
+            expected += self._totals(self.weights[rows] * precision, level)
+            found += self._totals(self.squares[rows] * precision / site_factor * precision, level)
+        return found / expected
+
+    def excess_by_site(self, coefficients: Floats) -> Floats:
+        excess = np.zeros_like(self.site_variance)
+        for rows in runs(len(self.level), 4 * len(excess)):
+            base = _combine(coefficients, self.site_variance, self.level[rows])
+            excess += (self.squares[rows] / base).sum(axis=0)
+        return excess
+
+    def _totals(self, values: Floats, level: Floats) -> Floats:
+        by_site, raised = values.sum(axis=0), values * level
+        return np.array(
+            [by_site.sum(), by_site @ self.site_variance, raised.sum(), (raised * level).sum()]
+        )
+
+
+def _combine(coefficients: Floats, site_variance: Floats, level: Floats) -> Floats:
+    constant, by_site, linear, square = coefficients
+    return (linear + square * level) * level + (constant + by_site * site_variance)
 
 
 def _shape(errors: Floats, weights: Floats) -> Floats:
@@ -83,6 +113,8 @@ def _shape(errors: Floats, weights: Floats) -> Floats:
     prior = special.stdtrit(TAIL_DEGREES, levels) * np.sqrt(1 - 2 / TAIL_DEGREES)
     errors = np.concatenate([errors, prior])
     weights = np.concatenate([weights, SHAPE_PRIOR * np.gradient(levels)])
-    order = np.argsort(errors)
-    below = np.cumsum(weights[order]) - weights[order] / 2
-    return np.interp(levels, below / weights.sum(), errors[order])
+    weights = weights[np.argsort(errors)]
+    errors.sort()
+    below = np.cumsum(weights)
+    below -= weights / 2
+    return np.interp(levels * weights.sum(), below, errors)
