@@ -101,7 +101,7 @@ class LogisticProblem:
     """The log loss, with an intercept, by accelerated proximal gradient with restarts."""
 
     def __init__(self, inputs: Floats, targets: Floats, weights: Floats | None = None) -> None:
-        self._inputs, self._events = inputs - inputs.mean(axis=0), np.nan_to_num(targets)
+        self._inputs, self._signs = inputs - inputs.mean(axis=0), 2 * np.nan_to_num(targets) - 1
         self._weights = ~np.isnan(targets) * (1.0 if weights is None else weights)
         rate = np.clip(column_means(targets), 0.1 / len(targets), 1 - 0.1 / len(targets))
         self.intercept = special.logit(rate)
@@ -133,7 +133,11 @@ class LogisticProblem:
         return np.linalg.norm(fewer_rows(self._slope(logit).T) @ self._inputs, axis=0)
 
     def _slope(self, logit: Floats) -> Floats:
-        return self._weights * (special.expit(logit) - self._events)
+        # The sigmoid as a tanh, which NumPy vectorises.
+        slope = np.tanh(logit / 2)
+        slope -= self._signs
+        slope *= self._weights
+        return slope / 2
 
 
 def _rank(problem: Problem, k: int, n_terms: int) -> Ints:
