@@ -1,6 +1,6 @@
 """How hard the analytic backend refits between removals, and how it scores the sites."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from snmabayes.data.gaps import column_means
 from snmabayes.data.regression import Regression
 from snmabayes.selection.path import Scores, weakest_first
 
-# The search's tempering is cross-validated on this many of the most variable sites.
+# The search's tempering is cross-validated on this many sites: those that best foretell the rest.
 PILOT_SITES = 64
 # A site stands in for weaker ones if their removal would multiply its precision by this.
 STAND_IN_RATIO = 4.0
@@ -122,13 +122,23 @@ def search_regression(design: Design, candidates: Ints, tie_rank: Ints) -> Regre
 
     The Bernoulli search is not tempered: its variational bound already shrinks the links.
     """
-    candidates, tempering = candidates[np.argsort(tie_rank[candidates])], None
-    if design.model.tempering == "auto" and design.model.family == "gaussian":
-        values = design.values[:, candidates]
-        spread = column_means((values - column_means(values)) ** 2)
-        pilot = candidates[weakest_first(spread, tie_rank[candidates])[-PILOT_SITES:]]
-        best = choose_tempering(design.basis(pilot).regression(), design.error_weights())
-        # Choosing among sites overfits a second time, which the folds on fixed sites cannot
-        # see. Applying the factor twice leaves independent data, at 1, as it is.
-        tempering = max(best**2, TEMPERINGS[-1])
-    return design.basis(candidates).regression(tempering=tempering)
+    regression = design.basis(candidates[np.argsort(tie_rank[candidates])]).regression()
+    if design.model.tempering != "auto" or design.model.family != "gaussian":
+        return regression
+    weights = design.error_weights()
+    weakest = weakest_first(_reach(regression, weights), tie_rank[regression.sites])
+    best = choose_tempering(regression.keep(np.sort(weakest[-PILOT_SITES:])), weights)
+    # Choosing among sites overfits a second time, which the folds on fixed sites cannot
+    # see. Applying the factor twice leaves independent data, at 1, as it is.
+    return replace(regression, tempering=max(best**2, TEMPERINGS[-1]))
+
+
+def _reach(regression: Regression, weights: Floats) -> Floats:
+    """(input site,) the squared covariances of its terms with the targets, summed with weights."""
+    targets = np.nan_to_num(regression.targets - column_means(regression.targets))
+    targets, inputs = targets * np.sqrt(weights), regression.inputs
+    if len(targets) < targets.shape[1]:
+        squares = np.einsum("rc,rc->c", targets @ targets.T @ inputs, inputs)
+    else:
+        squares = np.square(targets.T @ inputs).sum(axis=0)
+    return squares[regression.site_columns].sum(axis=1)
