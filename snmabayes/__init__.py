@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 from snmabayes.data.example import load_example
 from snmabayes.data.reading import inspect_panel, read_panel, read_sites
 from snmabayes.data.simulation import Simulation, simulate
-from snmabayes.errors import ConvergenceWarning, DataWarning, InputError
+from snmabayes.errors import ConvergenceWarning, DataWarning, InputError, WorkerError
 from snmabayes.forecasting.forecast import Forecast
 from snmabayes.loading import load
 from snmabayes.model import Model
@@ -64,6 +64,7 @@ __all__ = [
     "Simulation",
     "Stability",
     "Validation",
+    "WorkerError",
     "assess",
     "backtest",
     "compare_approximations",

@@ -1,13 +1,19 @@
-"""The error and the warnings that the package raises."""
+"""The errors and the warnings that the package raises."""
 
 import sys
 import warnings
 from collections.abc import Iterable, Sequence
 from numbers import Integral
 
+_PASSED_OVER = ("snmabayes", "functools", "contextlib")
+
 
 class InputError(ValueError):
     """The data, a file or an option cannot be used. The message says why, and what mends it."""
+
+
+class WorkerError(RuntimeError):
+    """A worker process or a cluster was lost, or could not take the work. The input is sound."""
 
 
 class DataWarning(UserWarning):
@@ -54,6 +60,6 @@ def counted(number: int, noun: str) -> str:
 def warn(message: str, category: type[Warning] = DataWarning) -> None:
     """Warn, pointing at the caller's line that entered the package."""
     frame, level = sys._getframe(), 1
-    while frame.f_back and frame.f_globals["__name__"].startswith(("snmabayes", "functools")):
+    while frame.f_back and frame.f_globals["__name__"].startswith(_PASSED_OVER):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)

@@ -34,3 +34,13 @@ def progress_bar(description: str, total: float | None) -> Iterator[Callable[[fl
         if bar.live.is_started:
             bar.stop()
         _busy.reset(token)
+
+
+@contextmanager
+def no_progress_bar() -> Iterator[None]:
+    """For a worker, which may share a terminal with the process that draws the bar."""
+    token = _busy.set(True)
+    try:
+        yield
+    finally:
+        _busy.reset(token)

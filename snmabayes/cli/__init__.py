@@ -16,7 +16,7 @@ from snmabayes.cli.report import report
 from snmabayes.cli.run import run
 from snmabayes.cli.samples import example, simulate
 from snmabayes.cli.validate import validate
-from snmabayes.errors import InputError
+from snmabayes.errors import InputError, WorkerError
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 for command in (run, forecast, validate, report, backtest, assess, inspect, example, simulate):
@@ -44,7 +44,7 @@ def _print_warning(message: Warning | str, *_: Any, **__: Any) -> None:
 
 
 def main() -> None:
-    """Run a command. Bad input is reported without a traceback, and exits 2."""
+    """Run a command. Bad input exits 2 and lost workers exit 3, both without a traceback."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         # A terminal that lacks a letter of some site's name must not stop the job.
         sys.stdout.reconfigure(errors="backslashreplace")
@@ -52,6 +52,6 @@ def main() -> None:
         warnings.showwarning = _print_warning
         try:
             app(prog_name="snmabayes")
-        except InputError as error:
+        except (InputError, WorkerError) as error:
             print(f"error: {error}", file=sys.stderr)
-            sys.exit(2)
+            sys.exit(2 if isinstance(error, InputError) else 3)

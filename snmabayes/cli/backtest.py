@@ -7,17 +7,20 @@ import pandas as pd
 import typer
 
 from snmabayes.cli.common import Data, ModelName, Seed, print_table, read_model
-from snmabayes.cli.planning import Folds, MaybeFolder, Planning, plans_network
+from snmabayes.cli.planning import Folds, Groups, MaybeFolder, Planning, plans_network
 from snmabayes.cli.reading import reads_panel
+from snmabayes.cli.workers import uses_workers
 from snmabayes.data.reading import read_panel, read_sites
 from snmabayes.data.writing import protect_inputs, write_csv
 from snmabayes.errors import InputError
+from snmabayes.execution import Executor
 
 _FILES = ("backtest.csv", "backtest_folds.csv", "backtest_sentinels.csv", "backtest_sites.csv")
 
 
 @reads_panel
 @plans_network
+@uses_workers
 def backtest(
     data: Data,
     k: Annotated[
@@ -25,6 +28,7 @@ def backtest(
     ],
     read_options: dict[str, Any],
     planning: Planning,
+    executor: Executor,
     out: MaybeFolder = None,
     model: ModelName = "default",
     baseline: Annotated[
@@ -40,6 +44,7 @@ def backtest(
         typer.Option(metavar="FILE", help="The truth.csv of `simulate`, for the failure rate."),
     ] = None,
     folds: Folds = None,
+    groups: Groups = None,
     seed: Seed = 0,
 ) -> None:
     """Score the selection and its forecasts on held-out time, beside the simple alternatives."""
@@ -58,7 +63,9 @@ def backtest(
         baselines=[] if baselines == ["none"] else baselines,
         truth=None if truth is None else _true_sentinels(truth),
         folds=folds,
+        groups=groups,
         seed=seed,
+        executor=executor,
         **planning.read(panel, declared)[0],
     )
     if outputs:

@@ -11,9 +11,11 @@ import typer
 from snmabayes.cli.common import Data, ModelName, harmless, print_table, read_model
 from snmabayes.cli.flags import Flags, Result, with_flags
 from snmabayes.cli.reading import reads_panel
+from snmabayes.cli.workers import uses_workers
 from snmabayes.data.reading import read_panel, read_sites
 from snmabayes.data.writing import protect_inputs, write_csv
 from snmabayes.errors import InputError, listing
+from snmabayes.execution import Executor
 from snmabayes.model import Model
 from snmabayes.selection.constraints import Constraints
 
@@ -28,6 +30,10 @@ Size = Annotated[
 Folds = Annotated[
     int | None,
     typer.Option(metavar="N", help="How many folds: by default 3 in time, or one per episode."),
+]
+Groups = Annotated[
+    int | None,
+    typer.Option(metavar="G", help="Screen the sites in G overlapping groups before the search."),
 ]
 MaybeFolder = Annotated[
     Path | None, typer.Option("--out", metavar="DIR", help="Also write the results to this folder.")
@@ -119,6 +125,7 @@ def _limits(flags: list[str] | None, region: pd.Series | None, flag: str) -> dic
 
 @reads_panel
 @plans_network
+@uses_workers
 def assess(
     data: Data,
     sentinel: Annotated[
@@ -126,6 +133,7 @@ def assess(
     ],
     read_options: dict[str, Any],
     planning: Planning,
+    executor: Executor,
     out: MaybeFolder = None,
     model: ModelName = "default",
     folds: Folds = None,
@@ -138,7 +146,9 @@ def assess(
     protect_inputs(outputs, [data, planning.sites, model])
     declared, panel = read_model(model), read_panel(data, **read_options)
     options, _ = planning.read(panel, declared)
-    result = assessment.assess(panel, sentinel, model=declared, folds=folds, **options)
+    result = assessment.assess(
+        panel, sentinel, model=declared, folds=folds, executor=executor, **options
+    )
     tables = [result.scores.reset_index(), result.additions.reset_index(), result.swaps]
     if outputs:
         result.fit.save(outputs[-1])

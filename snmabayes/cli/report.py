@@ -6,13 +6,17 @@ from typing import Annotated
 import typer
 
 from snmabayes.cli.common import FitFile, Seed
+from snmabayes.cli.workers import uses_workers
 from snmabayes.data.reading import read_sites
 from snmabayes.data.writing import protect_inputs
+from snmabayes.execution import Executor
 from snmabayes.selection.storage import load_fit
 
 
+@uses_workers
 def report(
     fit_file: FitFile,
+    executor: Executor,
     out: Annotated[
         Path | None,
         typer.Option(metavar="FILE", help="The page to write; else report.html beside the fit."),
@@ -37,5 +41,5 @@ def report(
     from snmabayes.validation.storage import load_validation
 
     check = None if validation is None else load_validation(validation)
-    write_report(fit, out, validation=check, sites=table, title=title, seed=seed)
+    write_report(fit, out, validation=check, sites=table, title=title, seed=seed, executor=executor)
     typer.echo(f"Wrote {out}")

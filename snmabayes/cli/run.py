@@ -9,12 +9,14 @@ import typer
 
 from snmabayes.cli.common import Data, Folder, Horizons, ModelName, Seed, print_table, read_model
 from snmabayes.cli.forecast import from_latest
-from snmabayes.cli.planning import Planning, Size, plans_network, read_size
+from snmabayes.cli.planning import Groups, Planning, Size, plans_network, read_size
 from snmabayes.cli.reading import reads_panel
 from snmabayes.cli.validate import exit_if_untrusted
+from snmabayes.cli.workers import uses_workers
 from snmabayes.data.reading import read_panel
 from snmabayes.data.writing import atomic, protect_inputs, write_csv
 from snmabayes.errors import InputError
+from snmabayes.execution import Executor
 from snmabayes.selection.fit import Fit
 from snmabayes.selection.select import select
 
@@ -29,17 +31,20 @@ PREVIOUS = {REPORT: "report.previous.html", VALIDATION: "validation.previous.nc"
 
 @reads_panel
 @plans_network
+@uses_workers
 def run(
     data: Data,
     out: Folder,
     read_options: dict[str, Any],
     planning: Planning,
+    executor: Executor,
     k: Size = None,
     model: ModelName = "default",
     horizons: Horizons = 1,
     schedule: Annotated[
         Literal["fast", "paper"], typer.Option(help="'paper' refits fully after every removal.")
     ] = "fast",
+    groups: Groups = None,
     report: Annotated[
         bool, typer.Option(help="Write report.html, whose backtests take most of the time.")
     ] = True,
@@ -55,7 +60,8 @@ def run(
     protect_inputs([out / name for name in names], [data, planning.sites, model])
     declared, panel = read_model(model), read_panel(data, **read_options)
     options, sites = planning.read(panel, declared)
-    fit = select(panel, size, model=declared, schedule=schedule, seed=seed, **options)
+    options |= {"model": declared, "schedule": schedule, "groups": groups}
+    fit = select(panel, size, seed=seed, executor=executor, **options)
     sentinels, stale = _save(fit, panel, horizons, out)
 
     print_table(sentinels, f"{fit.k} sentinels of {len(fit.sites)} sites, most important first")
@@ -67,7 +73,7 @@ def run(
     try:
         if validate:
             try:
-                check = _validate(fit, out, seed)
+                check = _validate(fit, out, seed, executor)
                 written.append(VALIDATION)
             except InputError as error:
                 # The report is still worth having, and it says that there was no validation.
@@ -76,7 +82,9 @@ def run(
                 )
         if report:
             title = "Sentinel report" + ("" if str(data) == "-" else f": {data.name}")
-            _report(fit, out, validation=check, sites=sites, title=title, seed=seed)
+            _report(
+                fit, out, validation=check, sites=sites, title=title, seed=seed, executor=executor
+            )
             written.append(REPORT)
     finally:
         _clear_up(out, stale, written)
@@ -107,10 +115,10 @@ def _save(
     return sentinels, stale
 
 
-def _validate(fit: Fit, out: Path, seed: int) -> "Validation":
+def _validate(fit: Fit, out: Path, seed: int, executor: Executor) -> "Validation":
     from snmabayes.validation.validate import validate
 
-    check = validate(fit, seed=seed)
+    check = validate(fit, seed=seed, executor=executor)
     check.save(out / VALIDATION)
     typer.echo(f"MCMC validation: {check.verdict}. {check.headline}")
     typer.echo(f"Wrote {out / VALIDATION}")

@@ -6,13 +6,17 @@ from typing import Annotated, Literal
 import typer
 
 from snmabayes.cli.common import FitFile, Seed
+from snmabayes.cli.workers import uses_workers
 from snmabayes.data.writing import protect_inputs
 from snmabayes.errors import InputError
+from snmabayes.execution import Executor
 from snmabayes.selection.storage import load_fit
 
 
+@uses_workers
 def validate(
     fit: FitFile,
+    executor: Executor,
     out: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Save the result, for `report`.")
     ] = None,
@@ -54,6 +58,7 @@ def validate(
         draws=draws,
         minutes=minutes,
         seed=seed,
+        executor=executor,
     )
     typer.echo(repr(check))
     if out is not None:

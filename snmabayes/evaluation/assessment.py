@@ -13,6 +13,7 @@ from snmabayes.evaluation.display import Displayed
 from snmabayes.evaluation.exchanges import Exchanges
 from snmabayes.evaluation.result import Backtest
 from snmabayes.evaluation.trial import GIVEN, OURS
+from snmabayes.execution import Executor, open_executor
 from snmabayes.model import Model
 from snmabayes.selection.constraints import BySite, Constraints
 from snmabayes.selection.fit import Fit
@@ -75,6 +76,7 @@ def assess(
     constraints: Constraints | None = None,
     weights: BySite | None = None,
     folds: int | None = None,
+    executor: Executor = None,
 ) -> Assessment:
     """Fit and score the sites that are monitored today, and suggest one to add or swap.
 
@@ -82,7 +84,7 @@ def assess(
         network: The labels of those sites.
         model, weights: As for `select`.
         constraints: Only changes that lead to a network that obeys them are suggested.
-        folds: As for `backtest`.
+        folds, executor: As for `backtest`.
     """
     model, frame = check_model(model), as_frame(data)
     panel = Panel.from_frame(frame, model.covariates)
@@ -91,15 +93,16 @@ def assess(
         raise InputError("network is None; name the sites that are monitored")
     # The network is fitted as it is, whatever the constraints say of it.
     free = replace(plan, settings={n: v for n, v in plan.settings.items() if n != "constraints"})
-    fit = fit_network(frame, panel, model, free, given)
-
     faults = plan.rules.broken_by(np.isin(np.arange(len(panel.sites)), given))
     notes = [f"the network {fault}" for fault in faults]
-    if not (possible := fit.k in plan.rules.sizes()):
-        notes.append(f"no {fit.k} sites obey the constraints, so the fresh selection is free")
-    result = compare(
-        panel, model, plan if possible else free, [fit.k], fit.notes, given=given, folds=folds
-    )
+    if not (possible := len(given) in plan.rules.sizes()):
+        notes.append(f"no {len(given)} sites obey the constraints, so the fresh selection is free")
+    fresh = plan if possible else free
+    with open_executor(executor) as workers:
+        fit = fit_network(frame, panel, model, free, given)
+        result = compare(
+            panel, model, fresh, [fit.k], fit.notes, given=given, folds=folds, workers=workers
+        )
 
     exchanges = Exchanges(Search.on(fit.design, free, fit.path.tempering), fit.path.order[: fit.k])
     additions, swaps = exchanges.additions(plan.rules), exchanges.swaps(plan.rules)

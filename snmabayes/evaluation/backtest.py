@@ -10,10 +10,11 @@ from snmabayes.errors import InputError, check_count
 from snmabayes.evaluation.baselines import check_baselines
 from snmabayes.evaluation.result import Backtest, gather
 from snmabayes.evaluation.trial import GROUP, LEADING, MOST_AT_ONCE, Trial, run_trial
+from snmabayes.execution import Executor, Workers, open_executor, run_each
 from snmabayes.model import Model
 from snmabayes.selection.constraints import BySite, Constraints, positions
 from snmabayes.selection.fit import Fit
-from snmabayes.selection.folds import run_each, split
+from snmabayes.selection.folds import split
 from snmabayes.selection.plan import Plan, check_model
 from snmabayes.selection.select import prepare
 
@@ -25,34 +26,38 @@ def backtest(
     model: Model | None = None,
     constraints: Constraints | None = None,
     weights: BySite | None = None,
+    groups: int | None = None,
     baselines: Iterable[str] | None = None,
     network: Iterable[Hashable] | None = None,
     truth: Iterable[Hashable] | None = None,
     folds: int | None = None,
     seed: int = 0,
+    executor: Executor = None,
 ) -> Backtest:
     """Score selection and forecast on rows that neither has seen, beside the alternatives.
 
     Args:
-        data: A panel, or a fit, which brings its own data, model, constraints and weights.
+        data: A panel, or a fit, which brings its data, model, constraints, weights and groups.
         k: One number of sentinels, or several. By default that of the fit or of `network`.
         model, constraints, weights: As for `select`. The baselines get them too, and the
             scores are weighted.
+        groups: As for `select`. Only our own selection uses them.
         baselines: Some of "group_lasso", "gp_mi", "qr", "largest", "random" and "all", which
             monitors every site. By default all of them. With none, only our method is run.
         network: Sites of your own choice, scored as the selector "given".
         truth: The true sentinels, where they are known. It adds the failure rate.
         folds: By default 3, forward in time. With episodes, each is left out in turn; more
             than 10 are dealt into 5 folds.
-        seed: For the "random" baseline.
+        seed: For the "random" baseline, and for `groups`.
+        executor: Where the folds run, as for `select`.
 
     Raises:
         InputError: If the data or an option cannot be used, or the rows are too few.
     """
     if isinstance(data, Fit):
-        if not (model is None and constraints is None and weights is None):
+        if not (model is None and constraints is None and weights is None and groups is None):
             raise InputError(
-                "a fit brings its own model, constraints and weights; "
+                "a fit brings its own model, constraints, weights and groups; "
                 "to change them, pass fit.data in its place"
             )
         panel, model, notes = data.design.panel, data.design.model, data.notes
@@ -64,23 +69,27 @@ def backtest(
     else:
         model, frame = check_model(model), as_frame(data)
         panel = Panel.from_frame(frame, model.covariates)
-        plan = Plan.checked(panel.sites, model, constraints=constraints, weights=weights)
+        plan = Plan.checked(
+            panel.sites, model, constraints=constraints, weights=weights, groups=groups, seed=seed
+        )
         notes = prepare(frame, panel, model)[1]
     given, true = named(network, plan, "network"), named(truth, plan, "truth")
     sizes = _sizes(len(given) if k is None and given is not None else k, plan)
     baselines = check_baselines(baselines)
-    return compare(
-        panel,
-        model,
-        plan,
-        sizes,
-        notes,
-        baselines=baselines,
-        given=given,
-        truth=true,
-        folds=folds,
-        seed=seed,
-    )
+    with open_executor(executor) as workers:
+        return compare(
+            panel,
+            model,
+            plan,
+            sizes,
+            notes,
+            baselines=baselines,
+            given=given,
+            truth=true,
+            folds=folds,
+            seed=seed,
+            workers=workers,
+        )
 
 
 def compare(
@@ -95,6 +104,7 @@ def compare(
     truth: Ints | None = None,
     folds: int | None = None,
     seed: int = 0,
+    workers: Workers | None = None,
 ) -> Backtest:
     """`backtest`, once its arguments are checked."""
     parts, scheme = split(panel, model, folds)
@@ -103,7 +113,7 @@ def compare(
         Trial(fold, plan, sizes, baselines, given, own)
         for fold, own in zip(parts, seeds, strict=True)
     ]
-    outcomes = run_each(run_trial, trials, "Backtesting")
+    outcomes = run_each(run_trial, trials, "Backtesting", workers)
     if "all" in baselines and len(panel.sites) > MOST_AT_ONCE:
         notes += (
             f"to monitor every site, our predictor forecasts them in groups of up to {GROUP}, "

@@ -12,8 +12,8 @@ from snmabayes.data.gaps import alike
 from snmabayes.errors import InputError, check_count
 from snmabayes.evaluation.display import Displayed
 from snmabayes.evaluation.exchanges import Exchanges
+from snmabayes.execution import Executor, open_executor, run_each
 from snmabayes.selection.fit import Fit, check_fit
-from snmabayes.selection.folds import run_each
 from snmabayes.selection.plan import Plan, Search
 
 
@@ -44,9 +44,14 @@ class Stability(Displayed):
 
 
 def stability(
-    fit: Fit, *, replicates: int = 100, block: int | None = None, seed: int = 0
+    fit: Fit,
+    *,
+    replicates: int = 100,
+    block: int | None = None,
+    seed: int = 0,
+    executor: Executor = None,
 ) -> Stability:
-    """Select again on bootstrap replicates, with the fit's model, constraints and weights.
+    """Select again on bootstrap replicates, with the fit's model and options.
 
     Transitions are resampled whole, so no row is ever joined to one that did not follow it.
 
@@ -54,6 +59,7 @@ def stability(
         replicates: A frequency's standard error is at most 0.5 / sqrt(replicates).
         block: How many successive transitions are drawn together; by default the square root
             of their number. With episodes, whole episodes are drawn.
+        executor: Where the replicates run, as for `select`.
     """
     check_fit(fit)
     replicates = check_count("replicates", replicates)
@@ -62,9 +68,11 @@ def stability(
     if fit.settings["backend"] != "analytic":
         scheme += "; selected by the analytic backend"
     plan = Plan(fit.sites, {**fit.settings, "backend": "analytic"})
-    search = Search.on(fit.design, plan, fit.path.tempering)
     k = None if fit.settings.get("size_by_budget") else fit.k
-    picks = run_each(partial(_replicate, search=search, blocks=blocks, k=k), seeds, "Resampling")
+    with open_executor(executor) as workers:
+        search = Search.on(fit.design, plan, fit.path.tempering)
+        replicate = partial(_replicate, search=search, blocks=blocks, k=k)
+        picks = run_each(replicate, seeds, "Resampling", workers)
 
     counts = np.bincount(np.concatenate(picks), minlength=len(fit.sites))
     frequency = pd.Series(counts / replicates, fit.sites, name="frequency")

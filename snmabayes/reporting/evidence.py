@@ -2,6 +2,7 @@
 
 import warnings
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -14,6 +15,7 @@ from snmabayes.evaluation.result import Backtest
 from snmabayes.evaluation.stability import Stability
 from snmabayes.evaluation.stability import stability as run_stability
 from snmabayes.evaluation.trial import OURS
+from snmabayes.execution import Workers
 from snmabayes.reporting.effort import Effort
 from snmabayes.reporting.matching import check_backtest_of, check_stability_of, folds_of, is_given
 from snmabayes.reporting.standings import score_of
@@ -61,7 +63,13 @@ class Evidence:
     notes: list[str] = field(default_factory=list)
 
 
-def gather(fit: Fit, backtest: Backtest | None, stability: Stability | None, seed: int) -> Evidence:
+def gather(
+    fit: Fit,
+    backtest: Backtest | None,
+    stability: Stability | None,
+    seed: int,
+    workers: Workers | None,
+) -> Evidence:
     if backtest is not None:
         check_backtest_of(fit, backtest)
     if stability is not None:
@@ -72,12 +80,12 @@ def gather(fit: Fit, backtest: Backtest | None, stability: Stability | None, see
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         try:
-            evidence.held_out = _held_out(fit, backtest, effort, seed)
+            evidence.held_out = _held_out(fit, backtest, effort, seed, workers)
         except InputError as error:
             evidence.notes.append(f"there is no test on held-out data: {error}")
         try:
             evidence.stability = stability or run_stability(
-                fit, replicates=effort.replicates, seed=seed
+                fit, replicates=effort.replicates, seed=seed, executor=workers
             )
         except InputError as error:
             evidence.unsampled = str(error)
@@ -93,13 +101,14 @@ def gather(fit: Fit, backtest: Backtest | None, stability: Stability | None, see
     return evidence
 
 
-def _held_out(fit: Fit, rivals: Backtest | None, effort: Effort, seed: int) -> HeldOut:
+def _held_out(
+    fit: Fit, rivals: Backtest | None, effort: Effort, seed: int, workers: Workers | None
+) -> HeldOut:
     panel, model = fit.design.panel, effort.model if rivals is None else fit.design.model
     settings = {**fit.settings, "backend": "analytic"}
+    test = partial(compare, panel, model, workers=workers)
     if rivals is None:
-        rivals = compare(
-            panel,
-            model,
+        rivals = test(
             Plan(fit.sites, settings),
             [fit.k],
             (),
@@ -113,12 +122,12 @@ def _held_out(fit: Fit, rivals: Backtest | None, effort: Effort, seed: int) -> H
         # A backtest keeps only the forecasts of its own selection, so leave it no other choice.
         others = {"excluded": list(fit.sites[fit.path.order[fit.k :]].map(str))}
         plan = Plan(fit.sites, {**settings, "constraints": others})
-        own = compare(panel, model, plan, [fit.k], (), folds=len(folds))
+        own = test(plan, [fit.k], (), folds=len(folds))
 
     score = score_of(rivals)[0]
     curve = rivals.curve[score]
     if len(curve) == 1 and effort.sizes:
-        more = compare(panel, model, Plan(fit.sites, settings), effort.sizes, (), folds=len(folds))
+        more = test(Plan(fit.sites, settings), effort.sizes, (), folds=len(folds))
         curve = pd.concat([curve, more.curve[score]]).sort_index()
 
     lengths = [len(fold.origins) for fold in folds]

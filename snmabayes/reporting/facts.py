@@ -163,7 +163,8 @@ def scores(backtest: Backtest, k: int) -> pd.DataFrame:
 
 def selection(fit: Fit) -> dict[str, str]:
     found = {"k": f"{fit.k}. {fit.reason}" if "reason" in fit.settings else str(fit.k)}
-    found |= {name: str(fit.settings[name]) for name in ("schedule", "backend", "seed")}
+    names = ("schedule", "backend", "groups", "survivors", "seed")
+    found |= {name: str(fit.settings[name]) for name in names if name in fit.settings}
     settings = {**(fit.settings.get("constraints") or {}), "weights": fit.settings.get("weights")}
     found |= {name: _value(value) for name, value in settings.items() if value is not None}
     return found | {

@@ -15,6 +15,7 @@ from snmabayes.data.writing import PathLike, atomic
 from snmabayes.errors import InputError, check_count
 from snmabayes.evaluation.result import Backtest
 from snmabayes.evaluation.stability import Stability
+from snmabayes.execution import Executor, open_executor
 from snmabayes.reporting import facts, findings
 from snmabayes.reporting.chart import figure, percent, printable
 from snmabayes.reporting.contents import contents
@@ -42,6 +43,7 @@ def report(
     stability: Stability | None = None,
     title: str = "Sentinel report",
     seed: int = 0,
+    executor: Executor = None,
 ) -> Path:
     """Write the report on a fit as one HTML file that needs no network, and return its path.
 
@@ -52,6 +54,7 @@ def report(
             they are computed, with an effort that falls as the problem grows.
         title: The line above the headline.
         seed: For the random baseline, the reruns and the total's intervals.
+        executor: Where the folds and the reruns run, as for `select`.
 
     Raises:
         InputError: If an argument is of another fit, or the file cannot be written.
@@ -66,8 +69,8 @@ def report(
         check_validation_of(fit, validation)
     table = None if sites is None else site_table(fit, sites)
     # Opened first, so that a path that cannot be written is refused before the work.
-    with atomic(path) as scratch:
-        evidence = gather(fit, backtest, stability, seed)
+    with open_executor(executor) as workers, atomic(path) as scratch:
+        evidence = gather(fit, backtest, stability, seed, workers)
         page = _render({"title": title, **_context(fit, evidence, validation, table)})
         scratch.write_text(page, encoding="utf-8", newline="")
     return Path(path)

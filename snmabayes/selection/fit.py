@@ -25,6 +25,8 @@ from snmabayes.selection.plan import Plan, Search
 if TYPE_CHECKING:
     import pymc as pm
 
+GROUPED = "The sites were screened in {groups} groups, and {survivors} reached the last pass."
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Fit:
@@ -199,7 +201,9 @@ class Fit:
             f"({self.design.model.family} family{'' if self.converged else ', NOT CONVERGED'}).\n"
             "The rank is the order of removal, last first, and need not follow gamma."
         )
-        return f"{headline}. {self.reason}" if "reason" in self.settings else headline
+        if "groups" in self.settings:
+            headline += " " + GROUPED.format_map(self.settings)
+        return f"{headline} {self.reason}" if "reason" in self.settings else headline
 
     def _table(self) -> pd.DataFrame:
         return self.ranking[["rank", "gamma"]].head(self.k)

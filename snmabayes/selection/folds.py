@@ -1,9 +1,6 @@
 """Held-out time: which rows train, which are forecast, and the forecasts from one network."""
 
-import warnings
-from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
-from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -12,14 +9,10 @@ from snmabayes.arrays import Floats, Ints
 from snmabayes.data.defaults import resolve
 from snmabayes.data.design import Design
 from snmabayes.data.panel import Panel
-from snmabayes.errors import ConvergenceWarning, InputError, check_count, counted, warn
+from snmabayes.errors import InputError, check_count, counted
 from snmabayes.forecasting.forecaster import Forecaster
 from snmabayes.forecasting.predictive import Predictive
 from snmabayes.model import Model
-from snmabayes.progress import progress_bar
-
-Task = TypeVar("Task")
-Result = TypeVar("Result")
 
 # Forward in time, this share of the rows trains the first fold, and the rest is held out.
 FIRST_TRAINING = 0.55
@@ -73,33 +66,6 @@ def split(panel: Panel, model: Model, count: int | None = None) -> tuple[list[Fo
     if all(np.isnan(fold.observed).all() for fold in folds):
         raise InputError("the held-out rows hold no reading to score; drop the empty rows")
     return folds, scheme
-
-
-def run_each(work: Callable[[Task], Result], tasks: Iterable[Task], what: str) -> list[Result]:
-    """Run folds or replicates under one progress bar, and give each warning only once."""
-    tasks, results = list(tasks), []
-    heard: dict[Any, tuple[str, type[Warning]]] = {}
-    with progress_bar(what, len(tasks)) as advance:
-        for task in tasks:
-            result, messages = _overhear(work, task)
-            results.append(result)
-            for message, category in messages:
-                # Failures to converge differ only in the size of the network.
-                key = category if category is ConvergenceWarning else message
-                heard.setdefault(key, (message, category))
-            advance(1)
-    for message, category in heard.values():
-        warn(f"while {what.lower()}, at least once: {message}", category)
-    return results
-
-
-def _overhear(
-    work: Callable[[Task], Result], task: Task
-) -> tuple[Result, list[tuple[str, type[Warning]]]]:
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        result = work(task)
-    return result, [(str(warning.message), warning.category) for warning in caught]
 
 
 def _forward(panel: Panel, origins: Ints, count: int | None) -> tuple[list[tuple[Ints, Ints]], str]:

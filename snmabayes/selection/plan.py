@@ -2,19 +2,21 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from snmabayes.arrays import Floats, Ints
+from snmabayes.arrays import Bools, Floats, Ints
 from snmabayes.data.design import Design
 from snmabayes.data.panel import by_site
 from snmabayes.data.regression import Regression
-from snmabayes.errors import InputError, check_choice, check_count
+from snmabayes.errors import InputError, check_choice, check_count, warn
+from snmabayes.execution import Workers
 from snmabayes.model import Model
 from snmabayes.selection.constraints import BySite, Constraints, amounts, bind
+from snmabayes.selection.groups import group_settings, search_in_groups
 from snmabayes.selection.misfit import Misfit
 from snmabayes.selection.path import Path, Ranker, search
 from snmabayes.selection.rules import Rules
@@ -49,6 +51,7 @@ class Plan:
         weights: BySite | None = None,
         schedule: str = "fast",
         backend: str = "analytic",
+        groups: int | None = None,
         seed: int = 0,
     ) -> "Plan":
         """Refuse options that are wrong, or that conflict for every k."""
@@ -71,7 +74,14 @@ class Plan:
         if not plan.weights.any():
             raise InputError("every weight is 0; give at least one site a positive weight")
         plan.rules.check(None)
-        return plan
+        if groups is None:
+            return plan
+        if backend != "analytic":
+            raise InputError(
+                f"groups suits large problems and backend={backend!r} small ones; leave one out"
+            )
+        rules = plan.rules
+        return cls(sites, settings | group_settings(groups, rules.required, rules.excluded))
 
     @property
     def constrained(self) -> bool:
@@ -96,6 +106,12 @@ class Plan:
     def check_size(self, k: object) -> int:
         size = check_count(f"k, for {len(self.sites)} sites,", k, most=len(self.sites))
         self.rules.check(size)
+        if size > (survivors := self.settings.get("survivors", size)):
+            warn(
+                f"k = {size} is more than the {survivors} survivors of group testing, so the "
+                "later sentinels rest on their groups alone; leave out groups for a full search",
+                UserWarning,
+            )
         return size
 
 
@@ -128,12 +144,16 @@ class Search:
             weights = weights / weights.mean()
         return cls(plan, design.model, regression, weights)
 
-    def walk(self, last: Ints | None = None) -> Path:
+    def walk(self, last: Ints | None = None, workers: Workers | None = None) -> Path:
         """The backward path. The required sites go last, or else those of `last`."""
         rules, everyone = self.plan.rules, np.arange(len(self.plan.sites))
         held = rules.required if last is None else np.isin(everyone, last)
-        schedule, ranker = self.plan.settings["schedule"], self._ranker(self.regression)
-        path = search(ranker, SCHEDULES[schedule].batch_size, self.plan.tie_rank, held)
+        walk, sites = partial(self._among, held=held), self.regression.sites
+        if "groups" in self.plan.settings:
+            options = {name: self.plan.settings[name] for name in ("groups", "survivors", "seed")}
+            path = search_in_groups(walk, sites, held, workers=workers, **options)
+        else:
+            path = walk(sites)
         excluded = everyone[rules.excluded][np.argsort(self.plan.tie_rank[rules.excluded])]
         return replace(
             path,
@@ -155,9 +175,7 @@ class Search:
 
     def leading(self, path: Path, network: Ints) -> Path:
         """`path` with a network at its head, ranked by a backward path of its own."""
-        regression = self.regression.keep(np.flatnonzero(np.isin(self.regression.sites, network)))
-        batch_size = SCHEDULES[self.plan.settings["schedule"]].batch_size
-        head = search(self._ranker(regression), batch_size, self.plan.tie_rank)
+        head = self._among(network)
         rest = ~np.isin(path.order, network)
         remaining = np.concatenate([head.remaining, path.remaining[rest]])
         return Path(
@@ -167,6 +185,14 @@ class Search:
             tempering=path.tempering,
             converged=path.converged and head.converged,
         )
+
+    def _among(self, sites: Ints, held: Bools | None = None) -> Path:
+        """The backward path with only these sites as inputs."""
+        regression = self.regression
+        if len(sites) < len(regression.sites):
+            regression = regression.keep(np.flatnonzero(np.isin(regression.sites, sites)))
+        batch_size = SCHEDULES[self.plan.settings["schedule"]].batch_size
+        return search(self._ranker(regression), batch_size, self.plan.tie_rank, held)
 
     def _ranker(self, regression: Regression) -> Ranker:
         settings, criterion = self.plan.settings, self.model.criterion

@@ -10,6 +10,7 @@ from snmabayes.arrays import Ints
 from snmabayes.data.design import Design
 from snmabayes.data.panel import Panel, PanelLike, as_frame
 from snmabayes.errors import ConvergenceWarning, InputError, warn
+from snmabayes.execution import Executor, open_executor
 from snmabayes.forecasting.forecaster import Forecaster
 from snmabayes.model import Model
 from snmabayes.selection.constraints import BySite, Constraints
@@ -29,7 +30,9 @@ def select(
     weights: BySite | None = None,
     schedule: Literal["fast", "paper"] = "fast",
     backend: Literal["analytic", "mcmc", "advi"] = "analytic",
+    groups: int | None = None,
     seed: int = 0,
+    executor: Executor = None,
 ) -> Fit:
     """Pick the k sites from which all sites are best forecast one step ahead.
 
@@ -45,10 +48,16 @@ def select(
         schedule: "fast" removes a tenth of the sites per round while many remain. "paper"
             removes one at a time, and runs plain EM to convergence in between.
         backend: What scores the sites. "mcmc" and "advi" use PyMC, and suit small problems.
-        seed: For the backends that sample. The analytic one draws nothing.
+        groups: Screen the sites in this many overlapping random groups, at least 4, and walk
+            the path over the survivors alone. It approximates the full search.
+        seed: For the groups, and for the backends that sample.
+        executor: Where the groups and the folds of k="auto" run: a number of local processes,
+            a Dask scheduler's address, a `distributed.Client` or a `concurrent.futures.Executor`.
+            By default they run here, one after another.
 
     Raises:
         InputError: If the data or an option cannot be used, or the constraints conflict.
+        WorkerError: If the workers are lost.
     """
     model, frame = check_model(model), as_frame(data)
     panel = Panel.from_frame(frame, model.covariates)
@@ -59,19 +68,20 @@ def select(
         weights=weights,
         schedule=schedule,
         backend=backend,
+        groups=groups,
         seed=seed,
     )
     auto = isinstance(k, str) and k == "auto"
     if k is None and not np.isfinite(plan.rules.budget):
         raise InputError("k is missing; give a number, or k='auto', or constraints with a budget")
     size = None if k is None or auto else plan.check_size(k)
-    design, notes = prepare(frame, panel, model)
     why: dict[str, Any] = {}
-    if auto:
-        size, why = choose_size(panel, model, plan)
-
-    search = Search.on(design, plan)
-    path = search.walk()
+    with open_executor(executor) as workers:
+        design, notes = prepare(frame, panel, model)
+        if auto:
+            size, why = choose_size(panel, model, plan, workers)
+        search = Search.on(design, plan)
+        path = search.walk(workers=workers)
     network = search.choose(path.order, size)
     if plan.constrained:
         path = search.leading(path, network)
@@ -81,6 +91,8 @@ def select(
             f"{plan.rules.cost[network].sum():g} of {plan.rules.budget:g}, and no other fits in."
         )
         why = {"reason": reason, "size_by_budget": True}
+    if auto or k is None:
+        plan.check_size(len(network))
     return _fit(design, search, path, len(network), why, notes)
 
 

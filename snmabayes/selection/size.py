@@ -7,8 +7,9 @@ import numpy as np
 
 from snmabayes.arrays import Floats
 from snmabayes.data.panel import Panel
+from snmabayes.execution import Workers, run_each
 from snmabayes.model import Model
-from snmabayes.selection.folds import Fold, run_each, split
+from snmabayes.selection.folds import Fold, split
 from snmabayes.selection.plan import Plan, Search
 
 # The chosen k is the smallest whose error is at most this share above the lowest.
@@ -22,12 +23,14 @@ MOST_SENTINELS = 200
 LEAST_PROBABILITY = 1e-6
 
 
-def choose_size(panel: Panel, model: Model, plan: Plan) -> tuple[int, dict[str, Any]]:
+def choose_size(
+    panel: Panel, model: Model, plan: Plan, workers: Workers | None
+) -> tuple[int, dict[str, Any]]:
     """The k, and the settings that record the curve and the reason."""
     possible = plan.rules.sizes()
     sizes = _grid(possible)
     folds, scheme = split(panel, model)
-    totals = sum(run_each(partial(_losses, plan=plan, sizes=sizes), folds, "Choosing k"))
+    totals = sum(run_each(partial(_losses, plan=plan, sizes=sizes), folds, "Choosing k", workers))
     count = sum((~np.isnan(fold.observed)).sum(axis=0) @ plan.weights for fold in folds)
     errors = np.asarray(totals) / (count or 1.0)
     binary = folds[0].model.family == "bernoulli"

@@ -1,6 +1,7 @@
 """Simulation-based calibration of the analytic backend (Talts et al., 2018)."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, Literal
 
 import numpy as np
@@ -11,7 +12,7 @@ from scipy import special, stats
 from snmabayes.analytic.estimation import estimate
 from snmabayes.data.regression import Hyperparameters, Regression
 from snmabayes.errors import check_choice, check_count
-from snmabayes.progress import progress_bar
+from snmabayes.execution import Executor, open_executor, run_each
 from snmabayes.selection.fit import Fit, check_fit
 from snmabayes.validation.result import worst
 
@@ -74,6 +75,7 @@ def sbc(
     replicates: int = 200,
     hyperparameters: Literal["fixed", "fitted"] = "fixed",
     seed: int = 0,
+    executor: Executor = None,
 ) -> RankCheck:
     """Draw networks from the fit's prior, simulate its targets, and solve each again.
 
@@ -83,17 +85,17 @@ def sbc(
     Args:
         hyperparameters: "fixed" gives the backend the true gamma and noise, and tests the
             approximation alone. "fitted" has it estimate them, as `select` does.
+        executor: Where the replicates run, as for `select`.
     """
     posterior = check_fit(fit).forecaster.posterior
     replicates = check_count("replicates", replicates, least=LEAST_REPLICATES)
     check_choice("hyperparameters", hyperparameters, ("fixed", "fitted"))
     seeds = np.random.SeedSequence(check_count("seed", seed, least=0)).spawn(replicates)
-    regression, ranks = replace(posterior.regression, tempering=1.0), []
+    regression = replace(posterior.regression, tempering=1.0)
     approximation, known = fit.design.model.approximation, hyperparameters == "fixed"
-    with progress_bar("Simulating", replicates) as advance:
-        for spawned in seeds:
-            ranks.append(_replicate(regression, posterior.hyper, approximation, known, spawned))
-            advance(1)
+    replicate = partial(_replicate, regression, posterior.hyper, approximation, known)
+    with open_executor(executor) as workers:
+        ranks = run_each(replicate, seeds, "Simulating", workers)
     return RankCheck(pd.DataFrame(ranks, columns=list(QUANTITIES)).rename_axis("replicate"))
 
 

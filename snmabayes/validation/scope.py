@@ -138,5 +138,5 @@ def given_targets(fit: Fit, sites: Iterable[Any]) -> Ints:
 
 
 def _candidates(fit: Fit) -> int:
-    """How many sites entered the search. Excluded ones come last, and have no gamma."""
-    return max(int(np.isfinite(fit.path.gamma).sum()), fit.k)
+    """How many sites entered the backward pass. Excluded ones come last, and have no gamma."""
+    return max(fit.settings.get("survivors", int(np.isfinite(fit.path.gamma).sum())), fit.k)

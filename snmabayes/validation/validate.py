@@ -1,20 +1,22 @@
 """`validate`: check the request, ask each question at each step, and gather the answers."""
 
 from collections.abc import Iterable
+from dataclasses import replace
+from functools import partial
 from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 
 from snmabayes.errors import InputError, check_choice, check_count, listing
+from snmabayes.execution import Executor, open_executor, run_each
 from snmabayes.mcmc.nuts import Effort
-from snmabayes.progress import progress_bar
 from snmabayes.selection.fit import Fit, check_fit
 from snmabayes.validation.conditional import check_conditional
 from snmabayes.validation.full import check_full
 from snmabayes.validation.result import COLUMNS, Validation, fit_digest
 from snmabayes.validation.scope import Scope, given_steps, given_targets
-from snmabayes.validation.step import Step
+from snmabayes.validation.step import Step, sampling_alone
 
 _DETAILS = {
     "links": ("step", "column", "site", "mean", "sd", "reference_mean", "reference_sd", "k_hat"),
@@ -34,6 +36,7 @@ def validate(
     draws: int | None = None,
     minutes: float = 10.0,
     seed: int = 0,
+    executor: Executor = None,
 ) -> Validation:
     """Check a fit against MCMC on the same model, at a few steps of its backward path.
 
@@ -48,7 +51,8 @@ def validate(
             where that would be slow.
         draws: For each of four chains. By default 600, and 1,800 after unhealthy chains.
         minutes: The time allowed. A check estimated to take longer is refused, and a run
-            that does take longer is stopped.
+            that does take longer is stopped. The estimate is for one core, whatever the executor.
+        executor: Where the steps' questions run, as for `select`.
 
     Raises:
         InputError: If an option cannot be used, or the problem is too large for `minutes`.
@@ -69,19 +73,20 @@ def validate(
     checked, notes = scope.default_steps(fit) if steps is None else (given_steps(fit, steps), [])
     scope.refuse_excess(checked)
 
-    parts: dict[str, list[pd.DataFrame]] = {name: [] for name in ("table", *_DETAILS)}
-    with progress_bar("Validating", sum(map(scope.seconds, checked))) as advance:
-        for step in checked:
-            for name, part in _check_step(step, scope, seed).items():
-                parts[name].append(part)
-            advance(scope.seconds(step))
+    questions = ("conditional", "full") if against == "both" else (against,)
+    tasks = [(step, replace(scope, against=question)) for step in checked for question in questions]
+    costs = [asked.seconds(step) for step, asked in tasks]
+    with open_executor(executor) as workers:
+        answers = run_each(partial(_ask, seed=seed), tasks, "Validating", workers, costs=costs)
     if against != "full":
         notes += [note for step in checked if (note := _subset_note(step, scope))]
+    if "groups" in fit.settings:
+        notes.append("the steps are those of the last pass; the groups' screening was not checked")
     if fit.k not in (sizes := [step.size for step in checked]):
         notes.append(f"the fit itself, at step {fit.k}, was not among the steps")
     return Validation(
-        table=_gather(parts["table"], COLUMNS),
-        **{name: _gather(parts[name], columns) for name, columns in _DETAILS.items()},
+        table=_gather(answers, "table", COLUMNS),
+        **{name: _gather(answers, name, columns) for name, columns in _DETAILS.items()},
         sentinels=tuple(map(str, fit.sentinels)),
         digest=fit_digest(fit),
         settings={
@@ -97,19 +102,18 @@ def validate(
     )
 
 
-def _check_step(step: Step, scope: Scope, seed: int) -> dict[str, pd.DataFrame]:
-    """A pure function: a step's answers do not depend on which other steps are checked."""
+def _ask(task: tuple[Step, Scope], seed: int) -> dict[str, pd.DataFrame]:
+    """One question at one step. Its answer does not depend on what else is asked."""
+    step, scope = task
     seeds = np.random.SeedSequence(seed, spawn_key=(step.size,)).spawn(2)
-    rows, parts = [], {}
-    if scope.against != "full":
-        targets = scope.targets(step)
-        row, parts["links"] = check_conditional(step, targets, scope.method, scope.effort, seeds[0])
-        rows.append(row)
-    if scope.against != "conditional":
+    with sampling_alone():
+        if scope.against == "conditional":
+            targets = scope.targets(step)
+            row, links = check_conditional(step, targets, scope.method, scope.effort, seeds[0])
+            return {"table": pd.DataFrame([row]), "links": links}
         full = check_full(step, scope.effort, seeds[1])
-        rows += full.rows
-        parts |= {"hyperparameters": full.hyperparameters, "inclusion": full.inclusion}
-    return parts | {"table": pd.DataFrame(rows)}
+    table = pd.DataFrame(full.rows)
+    return {"table": table, "hyperparameters": full.hyperparameters, "inclusion": full.inclusion}
 
 
 def _subset_note(step: Step, scope: Scope) -> str:
@@ -122,8 +126,11 @@ def _subset_note(step: Step, scope: Scope) -> str:
     )
 
 
-def _gather(parts: list[pd.DataFrame], columns: tuple[str, ...]) -> pd.DataFrame:
+def _gather(
+    answers: list[dict[str, pd.DataFrame]], kind: str, columns: tuple[str, ...]
+) -> pd.DataFrame:
     """The same columns and types, whichever questions were asked."""
+    parts = [answer[kind] for answer in answers if kind in answer]
     records = [record for part in parts for record in part.to_dict("records")]
     table = pd.DataFrame(records, columns=list(columns))
     for name in columns:

@@ -77,8 +77,8 @@ def test_a_failed_selection_leaves_the_earlier_report_in_place(command):
 def test_validate_puts_the_verdict_in_the_report(command, monkeypatch):
     from snmabayes.validation import validate as module
 
-    def quick(fit, seed, whole=module.validate):
-        return whole(fit, against="conditional", method="importance", steps=2, seed=seed)
+    def quick(fit, whole=module.validate, **options):
+        return whole(fit, against="conditional", method="importance", steps=2, **options)
 
     monkeypatch.setattr(module, "validate", quick)
     assert command(f"{RUN} --validate")[0] == 0

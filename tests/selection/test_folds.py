@@ -4,8 +4,7 @@ import pytest
 
 import snmabayes as sb
 from snmabayes.data.panel import Panel
-from snmabayes.errors import warn
-from snmabayes.selection.folds import run_each, split
+from snmabayes.selection.folds import split
 
 
 def folds_of(index, count=None):
@@ -33,9 +32,3 @@ def test_each_episode_is_held_out_whole_and_once(episodes, count, expected):
         assert set(fold.training // 3) == set(range(episodes)) - part
     turned = folds_of(index[::-1], count)[0]
     assert [{name for name, _ in f.panel.index[f.origins]} for f in turned] == held
-
-
-def test_a_warning_is_given_once_for_all_folds():
-    with pytest.warns(sb.DataWarning, match="odd") as caught:
-        assert run_each(lambda n: warn("odd") or n * 2, [1, 2, 3], "Doubling") == [2, 4, 6]
-    assert len(caught) == 1

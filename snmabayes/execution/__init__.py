@@ -1,0 +1,7 @@
+"""Independent tasks, run here or on workers. A serial run imports no library of workers."""
+
+from snmabayes.execution.opening import Executor, open_executor
+from snmabayes.execution.tasks import run_each
+from snmabayes.execution.workers import Workers
+
+__all__ = ["Executor", "Workers", "open_executor", "run_each"]

@@ -1,0 +1,91 @@
+"""Warning filters and BLAS limits belong to the process, but tasks may run in its threads."""
+
+import threading
+import warnings
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import AbstractContextManager, ExitStack, contextmanager
+from contextvars import ContextVar
+from typing import Any
+
+Heard = list[tuple[str, type[Warning]]]
+
+_heard: ContextVar[Heard | None] = ContextVar("heard", default=None)
+
+
+class _Shared:
+    """A context that the first thread to come enters, and the last to leave exits."""
+
+    def __init__(self, context: Callable[[], AbstractContextManager[Any]]) -> None:
+        self._context, self._stack = context, ExitStack()
+        self._lock, self._users = threading.Lock(), 0
+
+    def __enter__(self) -> Any:
+        with self._lock:
+            if not self._users:
+                self._value = self._stack.enter_context(self._context())
+            self._users += 1
+            return self._value
+
+    def __exit__(self, *_: object) -> None:
+        with self._lock:
+            self._users -= 1
+            if not self._users:
+                self._stack.close()
+
+
+@contextmanager
+def _route_warnings() -> Iterator[None]:
+    elsewhere = warnings.showwarning
+
+    def route(message: Warning | str, category: type[Warning], *where: Any, **more: Any) -> None:
+        if (heard := _heard.get()) is None:
+            elsewhere(message, category, *where, **more)
+        else:
+            heard.append((str(message), category))
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("always")
+        warnings.showwarning = route
+        yield
+
+
+@contextmanager
+def _limit_process() -> Iterator[Any]:
+    from threadpoolctl import ThreadpoolController
+
+    controller = ThreadpoolController()
+    # Only the thread that set OpenBLAS's limit can lift it, so one is kept for the purpose.
+    with ThreadPoolExecutor(1) as keeper:
+        limit = keeper.submit(lambda: controller.limit(limits=1).__enter__()).result()
+        try:
+            yield controller
+        finally:
+            keeper.submit(limit.__exit__, None, None, None).result()
+
+
+_routing, _limiting = _Shared(_route_warnings), _Shared(_limit_process)
+
+
+@contextmanager
+def one_blas_thread() -> Iterator[None]:
+    """Some libraries have one limit for the process, and others one for each thread."""
+    with _limiting as controller, controller.limit(limits=1):
+        yield
+
+
+@contextmanager
+def overhear() -> Iterator[Heard]:
+    """Collect this thread's warnings, and show none."""
+    heard: Heard = []
+    token = _heard.set(heard)
+    try:
+        with _routing:
+            yield heard
+    finally:
+        _heard.reset(token)
+
+
+def overheard() -> bool:
+    """Whether this thread is within a task."""
+    return _heard.get() is not None
