@@ -13,7 +13,7 @@ from pathlib import Path
 import pandas as pd
 
 import snmabayes as sb
-from benchmarks.paper import command, drawing, systems, tables
+from benchmarks.paper import command, drawing, methods, systems, tables
 
 SIZES = (1, 2, 5, 10, 20, 50, 100)
 # If the paper's 10 and 0.1 are standard deviations, the trivial gammas are a tenth as large
@@ -36,6 +36,7 @@ def measure(options: argparse.Namespace) -> Iterator[command.Row]:
 
 
 def draw(rows: pd.DataFrame, path: Path) -> None:
+    rows = rows[~rows["method"].isin(methods.CONTROLS)]
     figure, panels = drawing.grid(1, len(READINGS), height=2.9)
     for axes, (reading, part) in zip(panels[0], rows.groupby("reading", sort=False), strict=True):
         drawing.curves(axes, part, "k", "rmse")

@@ -76,6 +76,8 @@ def measure(options: argparse.Namespace) -> Iterator[command.Row]:
 
 
 def draw(rows: pd.DataFrame, path: Path) -> None:
+    # Its line would lie on that of GP-MI. The tables have both.
+    rows = rows[rows["method"] != methods.LAGGED_GP]
     figure, panels = drawing.grid(2, rows["study"].nunique(), height=2.7)
     binary = "log_loss" in rows
     for (above, below), (study, part) in zip(
@@ -86,8 +88,8 @@ def draw(rows: pd.DataFrame, path: Path) -> None:
         # step can be forecast without any error, so there it is that of 1 + RMSE, less 1.
         curve = tables.geometric_means(tests, "rmse", ["k"]).stack().rename("rmse").reset_index()
         by_step = np.log1p(steps["rmse"]).groupby([steps["method"], steps["step"]]).mean()
-        drawing.curves(above, curve, "k", "rmse", band=False)
-        drawing.curves(below, np.expm1(by_step).reset_index(), "step", "rmse", band=False, every=5)
+        drawing.curves(above, curve, "k", "rmse", bars=False)
+        drawing.curves(below, np.expm1(by_step).reset_index(), "step", "rmse", bars=False, every=5)
         above.set_title(f"Stand-in: {study.lower()}", loc="left", fontsize=11)
         above.set(xlabel="k", ylabel="RMSE of the test")
         above.locator_params(axis="x", integer=True)

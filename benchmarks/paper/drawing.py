@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullLocator
+from matplotlib.transforms import offset_copy
 from PIL import Image
 
 from benchmarks.paper import methods
@@ -22,16 +23,19 @@ STYLES = {
     methods.REFIT: ("#E69F00", "x", "--"),
     methods.GP: ("#CC79A7", "v", "-"),
     methods.LAGGED_GP: ("#009E73", "^", "--"),
+    methods.BARE_REFIT: ("#E69F00", "+", ":"),
+    methods.BARE_GP: ("#CC79A7", "1", ":"),
     DENSE: ("black", "*", "-"),
     methods.FLOOR: ("black", "", ":"),
     methods.LAST: ("black", "", ":"),
     methods.MEAN: ("#777777", "", "-."),
 }
 LABELS = {
-    "failure": "Failure rate, true top k",
-    "failure_planted": "Failure rate, planted set",
+    "failure": "Failure, true top k",
+    "failure_planted": "Failure, planted set",
     "rmse": "RMSE",
     "log_loss": "Log loss",
+    "excess": "RMSE / floor",
 }
 
 
@@ -41,9 +45,9 @@ def grid(rows: int, columns: int, height: float = 2.4) -> tuple[Figure, np.ndarr
 
 
 def curves(
-    axes: Axes, rows: pd.DataFrame, x: str, y: str, *, band: bool = True, every: int = 1
+    axes: Axes, rows: pd.DataFrame, x: str, y: str, *, bars: bool = True, every: int = 1
 ) -> None:
-    """Each method's mean, in a band from its lowest replicate to its highest."""
+    """Each method's mean, with bars from its lowest replicate to its highest."""
     for place, (method, (colour, marker, line)) in enumerate(STYLES.items()):
         values = rows[rows["method"] == method].groupby(x)[y].agg(["mean", "min", "max"])
         if values.empty:
@@ -52,10 +56,11 @@ def curves(
         axes.plot(
             values["mean"], label=method, markersize=4, markevery=every, linewidth=1.3, **style
         )
-        if band:
-            axes.fill_between(
-                values.index, values["min"], values["max"], color=colour, alpha=0.13, linewidth=0
-            )
+        if bars:
+            # Each method's bars stand a little aside, so that none hides another.
+            aside = offset_copy(axes.transData, axes.figure, 1.5 * (place % 7 - 3), units="points")
+            drawn = axes.vlines(values.index, values["min"], values["max"], colour, alpha=0.6, lw=1)
+            drawn.set_transform(aside)
     axes.spines[["top", "right"]].set_visible(False)
     axes.grid(color="#eeeeee")
     axes.set_axisbelow(True)
@@ -74,7 +79,7 @@ def log_x(axes: Axes, ticks: list[float]) -> None:
 
 def log_y(axes: Axes) -> None:
     axes.set_yscale("log")
-    axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 3, 5)))
+    axes.yaxis.set_major_locator(LogLocator(subs=(1, 1.5, 2, 3, 5, 7)))
     axes.yaxis.set_major_formatter("{x:g}")
     axes.yaxis.set_minor_locator(NullLocator())
 
@@ -88,4 +93,4 @@ def save(figure: Figure, path: Path) -> None:
     canvas = FigureCanvasAgg(figure)
     canvas.draw()
     image = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
-    image.quantize(256, Image.Quantize.MAXCOVERAGE).save(path, optimize=True)
+    image.quantize(256, Image.Quantize.MAXCOVERAGE, kmeans=100).save(path, optimize=True)

@@ -18,9 +18,11 @@ PAPER, DEFAULT = "Model.paper()", "Model()"
 LASSO, REFIT = "Group lasso", "Group lasso, refitted"
 GP, LAGGED_GP = "GP-MI", "GP-MI, lagged"
 FLOOR, MEAN, LAST = "True sentinels and links", "Training mean", "Last reading, all sites"
-# Controls, which are printed but not drawn. They tell a method's worth from that of a detail.
+# Controls, which tell a method's worth from that of one detail.
 WITH_INTERCEPT, RAW_LASSO = "Model.paper(intercept=True)", "Refitted, not standardised"
 BARE_REFIT, BARE_GP = "Refitted, no intercept", "GP-MI, no intercept"
+
+CONTROLS = WITH_INTERCEPT, RAW_LASSO, BARE_REFIT, BARE_GP
 
 LINEAR_PEER = group_lasso, peers.linear_lasso, peers.linear_refit
 LOGISTIC_PEER = logistic_group_lasso, peers.logistic_lasso, peers.logistic_refit

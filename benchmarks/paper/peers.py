@@ -22,7 +22,7 @@ Predictor = Callable[[Floats], Floats]
 # The lasso's penalty falls by this factor, but not below this share of where it began.
 DESCENT, LEAST_PENALTY, BISECTIONS = 0.6, 1e-4, 4
 # In units of an input's mean sum of squares.
-RIDGE_PENALTIES = np.logspace(-6, 2, 33)
+RIDGE_PENALTIES = np.logspace(-6, 2, 17)
 # The logistic ridge is tuned on this share of the rows, at their end.
 TUNING_SHARE = 0.25
 

@@ -65,7 +65,7 @@ class Episodes:
     episodes: int
     sites: int
     share: float
-    other_shares: tuple[float, ...] = (0.05, 0.15, 0.33, 1.0)
+    other_shares: tuple[float, ...] = (0.05, 0.15, 0.33)
 
     def splits(self, panel: pd.DataFrame) -> Iterator[Split]:
         if panel.index.nlevels != 2:

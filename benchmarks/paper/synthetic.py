@@ -14,11 +14,11 @@ from pathlib import Path
 import pandas as pd
 
 import snmabayes as sb
-from benchmarks.paper import command, drawing, systems, tables
+from benchmarks.paper import command, drawing, methods, systems, tables
 
 # A sweep varies one of the two, and holds the other at its base.
 VOLUMES, BASE_VOLUME = (0.1, 0.25, 0.5, 1, 2), 1
-NOISES = {"linear": (-10, -5, 0, 10, 20), "logistic": (0, 0.1, 0.2, 0.3)}
+NOISES = {"linear": (-10, 0, 10, 20), "logistic": (0, 0.1, 0.2, 0.3)}
 BASE_NOISE = {"linear": 10, "logistic": 0.1}
 NOISE_OPTION = {"linear": "snr_db", "logistic": "bit_error_rate"}
 NOISE_LABEL = {"linear": "SNR, dB", "logistic": "Bit error rate"}
@@ -54,6 +54,12 @@ def measure(options: argparse.Namespace) -> Iterator[command.Row]:
 
 
 def draw(rows: pd.DataFrame, system: str, sweep: str, path: Path) -> None:
+    rows = rows[~rows["method"].isin(methods.CONTROLS)]
+    if system == "linear":
+        # The noise moves the RMSE far more than the choice of method does.
+        floor = rows["rmse"].where(rows["method"] == methods.FLOOR)
+        floor = floor.groupby([rows["basis"], rows[sweep], rows["fold"]]).transform("max")
+        rows = rows.assign(excess=rows["rmse"] / floor)
     scores = [score for score in drawing.LABELS if score in rows]
     figure, panels = drawing.grid(rows["basis"].nunique(), len(scores), height=2.2)
     for line, (basis, part) in zip(panels, rows.groupby("basis", sort=False), strict=True):
@@ -81,6 +87,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
         tables.show(f"{drawing.LABELS[score]}: mean (sd)", tables.means(rows, score, keys))
         if not score.startswith("failure"):
             tables.show_against_paper(rows, score, keys)
+    tables.show_excess_failure(rows, ["basis"])
     tables.show_convergence(rows)
     sweeps = {"volume": rows["noise"] == BASE_NOISE[system], "noise": rows["volume"] == BASE_VOLUME}
     for sweep, mine in sweeps.items():

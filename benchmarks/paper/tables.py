@@ -1,17 +1,21 @@
 """The printed tables. A replicate is a fold, a window or a held-out episode."""
 
+from collections.abc import Callable
+
 import numpy as np
 import pandas as pd
 from scipy import stats
 
 from benchmarks.paper.methods import PAPER
+from snmabayes.arrays import Floats
 
 # Keeps the logarithm of a forecast without any error finite.
 LEAST_ERROR = 1e-6
+WIDTH = 160
 
 
-def show(title: str, table: pd.DataFrame | pd.Series) -> None:
-    print(f"\n{title}\n{table.to_string(float_format='{:.4g}'.format)}")
+def show(title: str, table: pd.DataFrame) -> None:
+    print(f"\n{title}\n{table.to_string(float_format='{:.4g}'.format, line_width=WIDTH)}")
 
 
 def by_method(rows: pd.DataFrame, score: str, keys: list[str]) -> pd.DataFrame:
@@ -39,15 +43,23 @@ def show_against_paper(rows: pd.DataFrame, score: str, keys: list[str]) -> None:
     logs = np.log(geometric_means(rows, score, [*keys, "fold"]))
     ratios = logs.drop(columns=PAPER).sub(logs[PAPER], axis="index")
     title = f"{score} over that of {PAPER}: ratio [95 % interval] how often it is the higher"
-    show(title, ratios.groupby(keys, sort=False).agg(_summary))
+    show(title, ratios.groupby(keys, sort=False).agg(_summary, np.exp))
 
 
-def _summary(logs: pd.Series) -> str:
-    if (count := logs.count()) < 2:
+def _summary(differences: pd.Series, shown: Callable[[Floats], Floats] = np.asarray) -> str:
+    if (count := differences.count()) < 2:
         return ""
-    reach = stats.t.ppf(0.975, count - 1) * logs.sem()
-    mean, low, high = np.exp(logs.mean() + np.array([0, -reach, reach]))
-    return f"{mean:.3f} [{low:.3f}, {high:.3f}] {(logs > 0).sum()}/{count}"
+    reach = stats.t.ppf(0.975, count - 1) * differences.sem()
+    mean, low, high = shown(differences.mean() + np.array([0, -reach, reach]))
+    return f"{mean:.3f} [{low:.3f}, {high:.3f}] {(differences > 1e-12).sum()}/{count}"
+
+
+def show_excess_failure(rows: pd.DataFrame, keys: list[str]) -> None:
+    """Points that share a fold share its network, so they are averaged into one replicate."""
+    rates = by_method(rows, "failure", [*keys, "fold"])
+    excess = rates.drop(columns=PAPER).sub(rates[PAPER], axis="index")
+    title = f"failure less that of {PAPER}: difference [95 % interval] how often it is the higher"
+    show(title, excess.groupby(keys, sort=False).agg(_summary))
 
 
 def show_convergence(rows: pd.DataFrame) -> None:

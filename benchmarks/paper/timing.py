@@ -118,7 +118,7 @@ def exponent(rows: pd.DataFrame) -> pd.Series:
 def draw(rows: pd.DataFrame, path: Path) -> None:
     figure, panels = drawing.grid(1, 2, height=3)
     for axes, (task, part) in zip(panels[0], rows.groupby("task", sort=False), strict=True):
-        drawing.curves(axes, part, "N", "seconds", band=False)
+        drawing.curves(axes, part, "N", "seconds", bars=False)
         drawing.log_x(axes, sorted(part["N"].unique()))
         axes.set(xlabel="N = T", ylabel="CPU seconds", yscale="log")
         axes.set_title(task, loc="left", fontsize=11)
@@ -139,7 +139,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     tables.show("Exponents of N. The paper claims 3 an iteration, and 6 in Kronecker form", fitted)
     if "difference" in rows:
         title = "Largest relative difference of the two forms' gammas and noise"
-        tables.show(title, rows.dropna().set_index("N")["difference"])
+        tables.show(title, rows.dropna().set_index("N")[["difference"]])
     draw(rows, options.out / "paper_timing.png")
 
 
