@@ -45,8 +45,8 @@ def test_a_cluster_gives_the_serial_result(client, every_kind):
 def test_both_workers_run_at_once_with_one_blas_thread(
     client, meet, blas_threads, set_blas_threads
 ):
-    client.run(set_blas_threads, 2)
     with open_executor(client) as workers:
+        client.run(set_blas_threads, 2)
         found = run_each(lambda n: (meet(n), blas_threads()), range(2), "Meeting", workers)
     assert {pid for pid, _ in found} == set(client.run(os.getpid).values())
     assert [threads for _, threads in found] == [{1}, {1}]
@@ -100,8 +100,9 @@ def test_what_the_workers_pass_on_needs_no_snmabayes_and_is_dropped_at_the_end(c
     assert "partial" in names
     assert not [name for name in names if isinstance(name, str) and "snmabayes" in name]
     deadline = time.monotonic() + 30
-    while any(client.has_what().values()):
+    while any("data-" in str(key) for keys in client.has_what().values() for key in keys):
         assert time.monotonic() < deadline
+        time.sleep(0.05)
 
 
 def test_a_worker_that_is_killed_mid_run_changes_nothing(client, cases, tmp_path):

@@ -94,6 +94,18 @@ def test_a_saved_fit_keeps_its_groups_for_the_tests(fit, tmp_path):
     assert picked[0] == picked[1] != picked[2]
 
 
+def test_replicates_and_the_choice_of_k_are_screened_in_groups(fit, monkeypatch):
+    dealt = []
+    monkeypatch.setattr(
+        "snmabayes.selection.groups.deal", lambda *given: dealt.append(given[1:]) or deal(*given)
+    )
+    sb.stability(fit, replicates=2)
+    assert dealt == [(6, 2)] * 2
+    few = sb.Constraints(region=pd.Series("all", CASES.columns), at_most=3)
+    sb.select(CASES, "auto", model=sb.Model.paper(), constraints=few, groups=4)
+    assert dealt[2:] == [(4, 0)] * (3 + 1)
+
+
 def test_a_validation_keeps_to_the_last_pass(fit):
     options = {"against": "conditional", "method": "importance", "draws": 50}
     assert "screening was not checked" in sb.validate(fit, steps=4, **options).notes[-1]
