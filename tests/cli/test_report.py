@@ -112,6 +112,8 @@ def test_report_does_not_overwrite_its_input(command):
 def test_heavy_packages_load_only_when_needed(command):
     code = f"""
 import sys
+# Where Dask is installed, xarray imports it for any array, and Dask imports Jinja2.
+sys.modules["dask"] = None
 from snmabayes.cli import app
 heavy = {{"jinja2", "sklearn", "matplotlib", "pymc", "arviz"}}
 for flags in ("--no-report", ""):
