@@ -48,13 +48,14 @@ def test_finds_the_true_sentinels(model, system):
 
 @pytest.mark.parametrize("seed", range(3))
 def test_a_few_drivers_among_many_sites_are_not_tempered_away(seed):
-    """They vary no more than the other sites, and without them the panel is noise."""
+    """They vary less than the other sites, and without them the panel is noise."""
     rng = np.random.default_rng(seed)
-    truth = sb.simulate(sites=300, sentinels=4, transitions=200, seed=seed)
-    panel, links = truth.panel, rng.normal(size=(4, 300))
-    drivers = panel.iloc[::2][truth.sentinels].to_numpy()
-    panel.iloc[1::2] = drivers @ links / np.linalg.norm(links, axis=0) + rng.normal(size=(200, 300))
-    assert set(sb.select(panel, 4).sentinels) == set(truth.sentinels)
+    truth = sb.simulate(sites=300, sentinels=8, transitions=200, seed=seed)
+    panel, links = truth.panel, rng.normal(size=(8, 300))
+    signal = panel.iloc[::2][truth.sentinels].to_numpy() @ links / np.linalg.norm(links, axis=0)
+    panel.iloc[1::2] = signal + rng.normal(0, 0.3, signal.shape)
+    panel[truth.sentinels] *= 0.8
+    assert set(sb.select(panel, 8).sentinels) == set(truth.sentinels)
 
 
 def test_recovers_the_network_and_the_noise():
