@@ -1,6 +1,6 @@
 """What each part of the default model is worth, by backtests on a folder of panels.
 
-Usage: python benchmarks/ablation.py FOLDER
+Usage: python -m benchmarks.ablation FOLDER
 
 Each score is a ratio to the default model's, as a geometric mean over the panels and over
 k = 10, 20 and 35 % of the sites; for 0/1 data, which is slower, at 10 % only. Above 1, the

@@ -1,26 +1,24 @@
 """Reading must scale linearly, and keep up with pandas.read_csv on a clean file.
 
-Usage: python benchmarks/reading.py [--largest]
+Usage: python -m benchmarks.reading [--largest]
 
 Times are CPU seconds, the best of several runs. Memory is the rise in a fresh process's peak
 resident size, which counts Arrow's buffers too. --largest also reads 10,000 sites by 2,000 steps.
 """
 
 import argparse
-import multiprocessing
-import resource
 import sys
 import tempfile
 import time
 from collections.abc import Callable
-from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from snmabayes.data.reading import read_panel
+from benchmarks.measuring import best_of, in_new_process, peak_bytes
+from snmabayes import read_panel
 
 MOST_OVER_PANDAS = 3
 # "About ten times" for ten times the rows.
@@ -44,20 +42,7 @@ def write_file(path: Path, kind: str, steps: int, sites: int) -> Path:
 
 
 def cpu_seconds(read: Callable[[Path], Any], path: Path, repeats: int = 5) -> float:
-    times = []
-    for _ in range(repeats):
-        start = time.process_time()
-        read(path)
-        times.append(time.process_time() - start)
-    return min(times)
-
-
-def peak_bytes() -> int:
-    status = Path("/proc/self/status")
-    if status.exists():
-        # On Linux ru_maxrss starts from the parent's peak.
-        return 1024 * int(status.read_text().split("VmHWM:")[1].split()[0])
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    return best_of(repeats, lambda: read(path), time.process_time)[1]
 
 
 def memory_rise(path: Path, warm_up: Path) -> int:
@@ -65,11 +50,6 @@ def memory_rise(path: Path, warm_up: Path) -> int:
     before = peak_bytes()
     read_panel(path)
     return peak_bytes() - before
-
-
-def megabytes(path: Path, warm_up: Path) -> float:
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:
-        return process.submit(memory_rise, path, warm_up).result() / 1e6
 
 
 def measure(folder: Path, kind: str, length: int, sites: int) -> bool:
@@ -81,7 +61,7 @@ def measure(folder: Path, kind: str, length: int, sites: int) -> bool:
         if read_panel(path).shape != (steps, sites):
             raise SystemExit(f"{kind}: the panel was not read whole")
         ours, theirs = cpu_seconds(read_panel, path), cpu_seconds(pd.read_csv, path)
-        memory = megabytes(path, warm_up)
+        memory = in_new_process(memory_rise, path, warm_up) / 1e6
         results.append((ours, memory, ours / theirs))
         print(
             f"{kind:<12}{steps:>6} x {sites:<6}{ours:>8.3f} s{memory:>7.0f} MB"

@@ -1,6 +1,6 @@
 """The cost of MCMC: the collapsed model against the full one, and a default validation.
 
-    python benchmarks/sampling.py hungary_chickenpox.csv
+    python -m benchmarks.sampling hungary_chickenpox.csv
 
 Times are CPU seconds. The validation runs first, so that it pays for importing and compiling;
 point PYTENSOR_FLAGS=base_compiledir= at an empty folder to leave out PyTensor's cache too.

@@ -1,10 +1,9 @@
 """Selection on the paper's linear system: time and failure rate against scikit-learn's lasso.
 
-Usage: python benchmarks/selection.py [--seeds N] [--paper-schedule]
+Usage: python -m benchmarks.selection [--seeds N] [--paper-schedule]
 """
 
 import argparse
-import time
 from collections.abc import Callable
 
 import numpy as np
@@ -12,9 +11,13 @@ import pandas as pd
 from sklearn.linear_model import MultiTaskLasso
 
 import snmabayes as sb
+from benchmarks.measuring import best_of
+from snmabayes.analytic.gaussian import GaussianState
+from snmabayes.data.design import Design
+from snmabayes.data.panel import Panel
 
 SITES, TRANSITIONS, K, SNR_DB = 500, 500, 100, 10
-REPEATS = 3
+REPEATS, PEAK_SIZE = 3, 2000
 
 Selector = Callable[[pd.DataFrame], list[str]]
 
@@ -43,17 +46,23 @@ def paper_schedule(panel: pd.DataFrame) -> list[str]:
 
 
 def measure(selector: Selector, truth: sb.Simulation, repeats: int) -> dict[str, float]:
-    """The best of several runs, since other work on the machine only ever adds time."""
-    seconds = []
-    for _ in range(repeats):
-        started = time.perf_counter()
-        chosen = selector(truth.panel)
-        seconds.append(time.perf_counter() - started)
+    chosen, seconds = best_of(repeats, lambda: selector(truth.panel))
     return {
-        "seconds": min(seconds),
+        "seconds": seconds,
         "failure": truth.failure_rate(chosen),
         "failure, planted": truth.failure_rate(chosen, planted=True),
     }
+
+
+def share_of_peak(truth: sb.Simulation) -> str:
+    """One step on all sites, against the best rate of a product of large square matrices."""
+    design = Design(Panel.from_frame(truth.panel), sb.Model.paper())
+    state = GaussianState.start(design.basis(np.arange(SITES)).regression())
+    # A Cholesky factor, its inverse and their product take N^3 together; the mean takes 2 N^3.
+    rate = 3 * SITES**3 / best_of(50, lambda: state.step("mackay"))[1]
+    square = np.random.default_rng(0).random((PEAK_SIZE, PEAK_SIZE))
+    peak = 2 * PEAK_SIZE**3 / best_of(10, lambda: square @ square)[1]
+    return f"A step runs at {rate / 1e9:.0f} GFLOP/s: {rate / peak:.0%} of {peak / 1e9:.0f}."
 
 
 def main() -> None:
@@ -74,6 +83,7 @@ def main() -> None:
     means = pd.DataFrame(rows).T.groupby(level=0).mean()
     means["time ratio"] = means["seconds"] / means["seconds"]["fast_schedule"]
     print(means.round(3).to_string())
+    print(share_of_peak(truth))
 
 
 if __name__ == "__main__":
