@@ -1,6 +1,6 @@
 """Group testing against the full search: shared sentinels, failure rate, held-out error and time.
 
-Usage: python benchmarks/groups.py [DATA] [--groups 8 32] [--seeds N] [--jobs N]
+Usage: python -m benchmarks.groups [DATA] [--groups 8 32] [--seeds N] [--jobs N]
 
 DATA holds the folders panels/ and large/. Without it only the simulations run. Times are CPU
 seconds of a serial `select`. With --jobs they are wall-clock seconds, and only the groups use

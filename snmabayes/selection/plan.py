@@ -19,8 +19,9 @@ from snmabayes.selection.constraints import BySite, Constraints, amounts, bind
 from snmabayes.selection.groups import group_settings, search_in_groups
 from snmabayes.selection.misfit import Misfit
 from snmabayes.selection.path import Path, Ranker, search
+from snmabayes.selection.pilot import search_regression
 from snmabayes.selection.rules import Rules
-from snmabayes.selection.schedule import SCHEDULES, AnalyticRanker, search_regression
+from snmabayes.selection.schedule import SCHEDULES, AnalyticRanker
 from snmabayes.selection.swaps import improve
 
 

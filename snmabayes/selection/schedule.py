@@ -1,22 +1,17 @@
 """How hard the analytic backend refits between removals, and how it scores the sites."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from snmabayes.analytic import estimation
 from snmabayes.analytic.covariance import weighted_gram
-from snmabayes.analytic.cross_validation import TEMPERINGS, choose_tempering
 from snmabayes.analytic.linalg import inverse
 from snmabayes.analytic.updates import Rule
 from snmabayes.arrays import Floats, Ints
-from snmabayes.data.design import Design
-from snmabayes.data.gaps import column_means
 from snmabayes.data.regression import Regression
 from snmabayes.selection.path import Scores, weakest_first
 
-# The search's tempering is cross-validated on this many sites: those that best foretell the rest.
-PILOT_SITES = 64
 # A site stands in for weaker ones if their removal would multiply its precision by this.
 STAND_IN_RATIO = 4.0
 CHUNK_SITES = 200
@@ -115,30 +110,3 @@ def _defer_stand_ins(state: estimation.State, cost: Floats, pool_size: int) -> F
         variance = inverse(precision).diagonal()
         cost[chunk[::-1][alone * variance > STAND_IN_RATIO]] += ceiling
     return cost
-
-
-def search_regression(design: Design, candidates: Ints, tie_rank: Ints) -> Regression:
-    """The regression on all candidate sites in the order of ties, with an "auto" tempering settled.
-
-    The Bernoulli search is not tempered: its variational bound already shrinks the links.
-    """
-    regression = design.basis(candidates[np.argsort(tie_rank[candidates])]).regression()
-    if design.model.tempering != "auto" or design.model.family != "gaussian":
-        return regression
-    weights = design.error_weights()
-    weakest = weakest_first(_reach(regression, weights), tie_rank[regression.sites])
-    best = choose_tempering(regression.keep(np.sort(weakest[-PILOT_SITES:])), weights)
-    # Choosing among sites overfits a second time, which the folds on fixed sites cannot
-    # see. Applying the factor twice leaves independent data, at 1, as it is.
-    return replace(regression, tempering=max(best**2, TEMPERINGS[-1]))
-
-
-def _reach(regression: Regression, weights: Floats) -> Floats:
-    """(input site,) the squared covariances of its terms with the targets, summed with weights."""
-    targets = np.nan_to_num(regression.targets - column_means(regression.targets))
-    targets, inputs = targets * np.sqrt(weights), regression.inputs
-    if len(targets) < targets.shape[1]:
-        squares = np.einsum("rc,rc->c", targets @ targets.T @ inputs, inputs)
-    else:
-        squares = np.square(targets.T @ inputs).sum(axis=0)
-    return squares[regression.site_columns].sum(axis=1)

@@ -12,6 +12,7 @@ from numpy.testing import assert_allclose
 from oracle import Oracle
 
 import snmabayes as sb
+from benchmarks.scale import driven_counts
 from snmabayes.analytic import estimation
 from snmabayes.selection import schedule
 
@@ -56,6 +57,13 @@ def test_a_few_drivers_among_many_sites_are_not_tempered_away(seed):
     panel.iloc[1::2] = signal + rng.normal(0, 0.3, signal.shape)
     panel[truth.sentinels] *= 0.8
     assert set(sb.select(panel, 8).sentinels) == set(truth.sentinels)
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_many_persistent_drivers_are_not_tempered_away(seed):
+    """There are more of them than the pilot holds, so it takes the rest for persistent noise."""
+    cases, drivers = driven_counts(sites=800, rows=500, k=100, seed=seed)
+    assert len(drivers.difference(sb.select(cases, 100).sentinels)) <= 10
 
 
 def test_recovers_the_network_and_the_noise():
