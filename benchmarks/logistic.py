@@ -19,7 +19,8 @@ from benchmarks.measuring import best_of
 from snmabayes.data.design import Design
 from snmabayes.data.panel import Panel
 from snmabayes.evaluation.lasso import logistic_group_lasso
-from snmabayes.selection.plan import Plan, Search
+from snmabayes.selection.plan import Plan
+from snmabayes.selection.search import Search
 
 # Sites, transitions, k, and how often each method is timed.
 SIZES = [(100, 738, 66, 5), (500, 1000, 100, 1)]

@@ -8,10 +8,10 @@ from typing import Annotated, Any
 import typer
 
 from snmabayes import __version__
+from snmabayes.cli.assess import assess
 from snmabayes.cli.backtest import backtest
 from snmabayes.cli.forecast import forecast
 from snmabayes.cli.inspect import inspect
-from snmabayes.cli.planning import assess
 from snmabayes.cli.report import report
 from snmabayes.cli.run import run
 from snmabayes.cli.samples import example, simulate

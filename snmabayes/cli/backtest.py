@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import pandas as pd
 import typer
 
-from snmabayes.cli.common import Data, ModelName, Seed, print_table, read_model
+from snmabayes.cli.common import Data, ModelName, Seed, print_table, read_model, written_together
 from snmabayes.cli.planning import Folds, Groups, MaybeFolder, Planning, plans_network
 from snmabayes.cli.reading import reads_panel
 from snmabayes.cli.workers import uses_workers
@@ -71,8 +71,9 @@ def backtest(
     if outputs:
         picked = result.sentinels.drop("all", errors="ignore").explode().rename("site")
         tables: list[pd.DataFrame] = [result.scores, result.by_fold, picked, result.by_site]
-        for table, path in zip(tables, outputs, strict=True):
-            write_csv(table.reset_index(), path)
+        with written_together(outputs) as paths:
+            for table, path in zip(tables, paths, strict=True):
+                write_csv(table.reset_index(), path)
     print_table(result.scores.reset_index(), f"Held out: {result.scheme}")
     typer.echo(result.summary)
     for note in result.notes:

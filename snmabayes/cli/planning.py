@@ -1,4 +1,4 @@
-"""The flags for k and for constraints that commands share, and the `assess` command."""
+"""The flags for k and for constraints that commands share."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -8,14 +8,9 @@ from typing import Annotated, Any, Literal
 import pandas as pd
 import typer
 
-from snmabayes.cli.common import Data, ModelName, harmless, print_table, read_model
 from snmabayes.cli.flags import Flags, Result, with_flags
-from snmabayes.cli.reading import reads_panel
-from snmabayes.cli.workers import uses_workers
-from snmabayes.data.reading import read_panel, read_sites
-from snmabayes.data.writing import protect_inputs, write_csv
+from snmabayes.data.reading import read_sites
 from snmabayes.errors import InputError, listing
-from snmabayes.execution import Executor
 from snmabayes.model import Model
 from snmabayes.selection.constraints import Constraints
 
@@ -121,42 +116,3 @@ def _limits(flags: list[str] | None, region: pd.Series | None, flag: str) -> dic
     if "" in limits:
         return dict.fromkeys(region.dropna().map(str), limits.pop("")) | limits
     return limits
-
-
-@reads_panel
-@plans_network
-@uses_workers
-def assess(
-    data: Data,
-    sentinel: Annotated[
-        list[str], typer.Option(metavar="SITE", help="A site of the network. Repeat it for each.")
-    ],
-    read_options: dict[str, Any],
-    planning: Planning,
-    executor: Executor,
-    out: MaybeFolder = None,
-    model: ModelName = "default",
-    folds: Folds = None,
-) -> None:
-    """Score a network that exists, and suggest the best site to add or swap."""
-    from snmabayes.evaluation import assessment
-
-    names = ("assessment.csv", "additions.csv", "swaps.csv", "fit.nc")
-    outputs = [] if out is None else [out / name for name in names]
-    protect_inputs(outputs, [data, planning.sites, model])
-    declared, panel = read_model(model), read_panel(data, **read_options)
-    options, _ = planning.read(panel, declared)
-    result = assessment.assess(
-        panel, sentinel, model=declared, folds=folds, executor=executor, **options
-    )
-    tables = [result.scores.reset_index(), result.additions.reset_index(), result.swaps]
-    if outputs:
-        result.fit.save(outputs[-1])
-        for table, path in zip(tables, outputs[:-1], strict=True):
-            write_csv(table, path)
-    titles = (f"Held out: {result.backtest.scheme}", "Sites to add", "Swaps")
-    for table, title in zip(tables, titles, strict=True):
-        if len(table):
-            print_table(table.head(5), title)
-    for line in result.summary.splitlines():
-        typer.echo(harmless(line))

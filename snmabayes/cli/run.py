@@ -1,20 +1,28 @@
 """The `run` command: the main job."""
 
-from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import pandas as pd
 import typer
 
-from snmabayes.cli.common import Data, Folder, Horizons, ModelName, Seed, print_table, read_model
+from snmabayes.cli.common import (
+    Data,
+    Folder,
+    Horizons,
+    ModelName,
+    Seed,
+    print_table,
+    read_model,
+    written_together,
+)
 from snmabayes.cli.forecast import from_latest
 from snmabayes.cli.planning import Groups, Planning, Size, plans_network, read_size
 from snmabayes.cli.reading import reads_panel
 from snmabayes.cli.validate import exit_if_untrusted
 from snmabayes.cli.workers import uses_workers
 from snmabayes.data.reading import read_panel
-from snmabayes.data.writing import atomic, protect_inputs, write_csv
+from snmabayes.data.writing import protect_inputs, write_csv
 from snmabayes.errors import InputError
 from snmabayes.execution import Executor
 from snmabayes.selection.fit import Fit
@@ -102,13 +110,10 @@ def _save(
     sentinels = ranking.head(fit.k).drop(columns="sentinel")
     # In a single series the training rows supply the latest row's lags.
     forecast = from_latest(fit, panel.tail(1) if panel.index.nlevels == 1 else panel, horizons)
-    # The files belong together, so none is replaced until all are written.
-    with ExitStack() as stack:
-        scratch = {name: stack.enter_context(atomic(out / name)) for name in OUTPUTS}
-        write_csv(sentinels, scratch["sentinels.csv"])
-        write_csv(ranking, scratch["ranking.csv"])
-        write_csv(forecast.to_frame(), scratch["forecast.csv"])
-        fit.save(scratch["fit.nc"])
+    with written_together(out / name for name in OUTPUTS) as (*paths, fit_path):
+        for table, path in zip((sentinels, ranking, forecast.to_frame()), paths, strict=True):
+            write_csv(table, path)
+        fit.save(fit_path)
         # Before the new fit appears, so that not even a crash leaves an old report beside it.
         for name in (stale := [name for name in PREVIOUS if (out / name).is_file()]):
             (out / name).replace(out / PREVIOUS[name])

@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 import typer
 
-from snmabayes.cli.common import Folder, Seed
+from snmabayes.cli.common import Folder, Seed, written_together
 from snmabayes.data import example as packaged
 from snmabayes.data import simulation
 from snmabayes.data.writing import atomic, write_csv
@@ -45,6 +45,7 @@ def simulate(
     truth = result.gamma.sort_values(ascending=False).reset_index()
     truth["sentinel"] = truth["site"].isin(result.sentinels)
     truth["planted"] = truth["site"].isin(result.planted)
-    write_csv(result.panel.reset_index(), out / "panel.csv")
-    write_csv(truth, out / "truth.csv")
+    with written_together([out / "panel.csv", out / "truth.csv"]) as (panel_path, truth_path):
+        write_csv(result.panel.reset_index(), panel_path)
+        write_csv(truth, truth_path)
     typer.echo(f"{result}. Wrote panel.csv and truth.csv to {out}")

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from snmabayes.data.panel import Panel, PanelLike, as_frame
+from snmabayes.display import Displayed
 from snmabayes.errors import InputError
 from snmabayes.evaluation.backtest import compare, named
-from snmabayes.evaluation.display import Displayed
 from snmabayes.evaluation.exchanges import Exchanges
 from snmabayes.evaluation.result import Backtest
 from snmabayes.evaluation.trial import GIVEN, OURS
@@ -17,7 +17,8 @@ from snmabayes.execution import Executor, open_executor
 from snmabayes.model import Model
 from snmabayes.selection.constraints import BySite, Constraints
 from snmabayes.selection.fit import Fit
-from snmabayes.selection.plan import Plan, Search, check_model
+from snmabayes.selection.plan import Plan, check_model
+from snmabayes.selection.search import Search
 from snmabayes.selection.select import fit_network
 
 

@@ -10,7 +10,7 @@ from snmabayes.data.gaps import column_means
 from snmabayes.errors import check_choice
 from snmabayes.evaluation.lasso import group_lasso, logistic_group_lasso
 from snmabayes.evaluation.placement import mutual_information, qr_pivots
-from snmabayes.selection.plan import Search
+from snmabayes.selection.search import Search
 
 BASELINES = ("group_lasso", "gp_mi", "qr", "largest", "random", "all")
 

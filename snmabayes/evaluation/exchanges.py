@@ -8,8 +8,8 @@ import pandas as pd
 from snmabayes.arrays import Bools, Floats, Ints
 from snmabayes.selection.misfit import Misfit
 from snmabayes.selection.path import weakest_first
-from snmabayes.selection.plan import Search
 from snmabayes.selection.rules import Rules
+from snmabayes.selection.search import Search
 
 # The most promising few are scored exactly, since the screening holds some links still.
 ADDITIONS, REPLACEMENTS = 10, 3

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from snmabayes.arrays import Floats, Ints
-from snmabayes.forecasting.predictive import Predictive, Rows
+from snmabayes.forecasting.predictive import Distribution, Predictive, Rows
 
 
 @dataclass(frozen=True, eq=False)
-class Joined:
-    """Answers as a `Predictive` does, with each part's origins in turn."""
+class Joined(Distribution):
+    """Each part's origins in turn."""
 
     parts: Sequence[Predictive]
 

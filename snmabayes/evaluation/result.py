@@ -8,12 +8,11 @@ import numpy as np
 import pandas as pd
 
 from snmabayes.arrays import Ints
-from snmabayes.evaluation.display import Displayed
+from snmabayes.display import Displayed
 from snmabayes.evaluation.joined import Joined
 from snmabayes.evaluation.scores import means
 from snmabayes.evaluation.trial import GIVEN, OURS, RIDGE, Outcome
 from snmabayes.forecasting.forecast import Forecast
-from snmabayes.forecasting.predictive import Predictive
 from snmabayes.selection.folds import Fold
 from snmabayes.selection.plan import Plan
 
@@ -126,7 +125,7 @@ def gather(
         by_site[k] = means(sum(o.sums[OURS, OURS, k] for o in outcomes)).set_axis(sites)
         counts = cast(pd.DataFrame, sum(outcome.calibration[k] for outcome in outcomes))
         calibration[k] = means(counts).assign(count=counts["count"])[counts["count"] > 0]
-        joined = cast(Predictive, Joined([outcome.forecasts[k] for outcome in outcomes]))
+        joined = Joined([outcome.forecasts[k] for outcome in outcomes])
         forecasts[k] = Forecast(origins, sites, {1: joined}, panel.timeline.clock)
     return Backtest(
         scores=_sliceable(scores),

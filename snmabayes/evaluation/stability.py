@@ -9,12 +9,13 @@ import pandas as pd
 from snmabayes.arrays import Ints
 from snmabayes.data.design import Design
 from snmabayes.data.gaps import alike
+from snmabayes.display import Displayed
 from snmabayes.errors import InputError, check_count
-from snmabayes.evaluation.display import Displayed
 from snmabayes.evaluation.exchanges import Exchanges
 from snmabayes.execution import Executor, open_executor, run_each
 from snmabayes.selection.fit import Fit, check_fit
-from snmabayes.selection.plan import Plan, Search
+from snmabayes.selection.plan import Plan
+from snmabayes.selection.search import Search
 
 
 @dataclass(frozen=True, eq=False, repr=False)

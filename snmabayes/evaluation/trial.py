@@ -12,7 +12,8 @@ from snmabayes.evaluation.ridge import ridge_forecast
 from snmabayes.evaluation.scores import tally
 from snmabayes.forecasting.predictive import Predictive
 from snmabayes.selection.folds import Fold
-from snmabayes.selection.plan import Plan, Search
+from snmabayes.selection.plan import Plan
+from snmabayes.selection.search import Search
 
 OURS, RIDGE, GIVEN = "snmabayes", "ridge", "given"
 # Our predictor's cost grows with the cube of its inputs. To watch more sites than the first

@@ -13,20 +13,22 @@ from scipy import special
 from snmabayes.arrays import Floats
 from snmabayes.data.panel import by_site
 from snmabayes.data.timeline import Clock, as_dates
+from snmabayes.display import Displayed
 from snmabayes.errors import InputError, check_count, counted
-from snmabayes.forecasting.predictive import Predictive
+from snmabayes.forecasting.predictive import Distribution
 
 HUB_LEVELS = (0.01, 0.025, *(n / 20 for n in range(1, 20)), 0.975, 0.99)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Forecast:
+class Forecast(Displayed):
     """The predictive distribution of every site, from each origin, in the data's units."""
 
     origins: pd.Index
     sites: pd.Index
-    _horizons: Mapping[int, Predictive]
+    _horizons: Mapping[int, Distribution]
     _clock: Clock
+    _most_rows = 12
 
     @property
     def horizons(self) -> list[int]:
@@ -126,13 +128,8 @@ class Forecast:
             }
         )
 
-    def __repr__(self) -> str:
-        return f"{self._headline()}\n{self._preview().to_string(max_rows=12)}"
-
-    def _repr_html_(self) -> str:
-        from html import escape
-
-        return f"<p>{escape(self._headline())}</p>{self._preview().to_html(max_rows=12)}"
+    def _parts(self) -> list[str | pd.DataFrame]:
+        return [self._headline(), self._preview()]
 
     def _headline(self) -> str:
         origin = self.origins[-1:].get_level_values(-1).astype(str)[0]

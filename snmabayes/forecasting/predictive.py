@@ -22,8 +22,31 @@ from snmabayes.forecasting.calibration import SCORES
 Rows = int | slice
 
 
+class Distribution(ABC):
+    """All that a `Forecast` asks of one horizon."""
+
+    @abstractmethod
+    def mean(self) -> Floats: ...
+
+    @abstractmethod
+    def value(self, score: Floats, origins: Rows = slice(None)) -> Floats:
+        """The forecast, in the data's units, at a standard normal score."""
+
+    @abstractmethod
+    def exceedance(self, threshold: Floats) -> Floats:
+        """The probability of a value above `threshold`, which is (site,)."""
+
+    @abstractmethod
+    def take(self, origins: Ints) -> "Distribution":
+        """The forecasts from these origins alone."""
+
+    @abstractmethod
+    def draws(self, count: int, rng: np.random.Generator) -> Iterator[Floats]:
+        """For each origin in turn, (draw, site) joint draws."""
+
+
 @dataclass(frozen=True, eq=False)
-class Predictive(ABC):
+class Predictive(Distribution):
     """What the two families share.
 
     Attributes:
@@ -40,17 +63,6 @@ class Predictive(ABC):
     coefficients: Floats
     factors: Floats
 
-    @abstractmethod
-    def mean(self) -> Floats: ...
-
-    @abstractmethod
-    def value(self, score: Floats, origins: Rows = slice(None)) -> Floats:
-        """The forecast, in the data's units, at a standard normal score."""
-
-    @abstractmethod
-    def exceedance(self, threshold: Floats) -> Floats:
-        """The probability of a value above `threshold`, which is (site,)."""
-
     @property
     @abstractmethod
     def error_variance(self) -> Floats:
@@ -61,14 +73,12 @@ class Predictive(ABC):
         return gap_variance(self.gaps, self.coefficients, len(self.location))
 
     def take(self, origins: Ints) -> Self:
-        """The forecasts from these origins alone."""
         gaps = [replace(gap, rows=np.flatnonzero(np.isin(origins, gap.rows))) for gap in self.gaps]
         return replace(
             self, location=self.location[origins], variance=self.variance[origins], gaps=gaps
         )
 
     def draws(self, count: int, rng: np.random.Generator) -> Iterator[Floats]:
-        """For each origin in turn, (draw, site) joint draws."""
         gap_at = {row: gap for gap in self.gaps for row in gap.rows}
         unique = np.sqrt(np.maximum(1 - np.square(self.factors).sum(axis=0), 0))
         for origin, variance in enumerate(self.error_variance):

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
-from html import escape
 from os import PathLike
 from typing import TYPE_CHECKING, Any
 
@@ -13,6 +12,7 @@ import xarray as xr
 from snmabayes.arrays import Floats
 from snmabayes.data.design import Design
 from snmabayes.data.panel import PanelLike
+from snmabayes.display import Displayed
 from snmabayes.errors import InputError, check_count
 from snmabayes.forecasting.forecast import Forecast
 from snmabayes.forecasting.forecaster import Forecaster
@@ -20,20 +20,22 @@ from snmabayes.forecasting.recent import read_recent
 from snmabayes.model import Model
 from snmabayes.selection.constraints import Constraints
 from snmabayes.selection.path import Path
-from snmabayes.selection.plan import Plan, Search
+from snmabayes.selection.plan import Plan
+from snmabayes.selection.search import Search
 
 if TYPE_CHECKING:
     import pymc as pm
 
 GROUPED = "The sites were screened in {groups} groups, and {survivors} reached the last pass."
+_WORKING_STATE = ("design", "path", "forecaster", "weights", "settings")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Fit:
+class Fit(Displayed):
     """The model at one point of the backward path. `select` and `load` make it.
 
-    `design`, `path`, `forecaster` and `weights` are the package's own working state, and no
-    part of its public interface.
+    `design`, `path`, `forecaster`, `weights` and `settings` are the package's own working
+    state, and no part of its public interface.
 
     Attributes:
         weights: (site,) each target's weight in the removal criterion.
@@ -49,6 +51,7 @@ class Fit:
     settings: Mapping[str, Any]
     notes: tuple[str, ...]
     _horizons: dict[int, Forecaster] = field(default_factory=dict, init=False)
+    _most_rows = 30
 
     @property
     def k(self) -> int:
@@ -188,25 +191,21 @@ class Fit:
         basis, posterior = self.forecaster.basis, self.forecaster.posterior
         return to_pymc(basis, posterior, collapsed=collapsed, hyperparameters=hyperparameters)
 
-    def __repr__(self) -> str:
-        return f"{self._headline()}\n{self._table().to_string(max_rows=30)}"
+    def __dir__(self) -> list[str]:
+        return [name for name in super().__dir__() if name not in _WORKING_STATE]
 
-    def _repr_html_(self) -> str:
-        return f"<p>{escape(self._headline())}</p>{self._table().to_html(max_rows=30)}"
-
-    def _headline(self) -> str:
+    def _parts(self) -> list[str | pd.DataFrame]:
         rows = len(self.forecaster.posterior.regression.inputs)
-        headline = (
+        lines = [
             f"{self.k} sentinels of {len(self.sites)} sites, from {rows} transitions "
-            f"({self.design.model.family} family{'' if self.converged else ', NOT CONVERGED'}).\n"
-            "The rank is the order of removal, last first, and need not follow gamma."
-        )
+            f"({self.design.model.family} family{'' if self.converged else ', NOT CONVERGED'}).",
+            "The rank is the order of removal, last first, and need not follow gamma.",
+        ]
         if "groups" in self.settings:
-            headline += " " + GROUPED.format_map(self.settings)
-        return f"{headline} {self.reason}" if "reason" in self.settings else headline
-
-    def _table(self) -> pd.DataFrame:
-        return self.ranking[["rank", "gamma"]].head(self.k)
+            lines.append(GROUPED.format_map(self.settings))
+        if "reason" in self.settings:
+            lines.append(self.reason)
+        return [*lines, self.ranking[["rank", "gamma"]].head(self.k)]
 
     def _forecaster(self, horizon: int) -> Forecaster:
         if horizon == 1:

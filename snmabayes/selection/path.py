@@ -57,7 +57,7 @@ class Path:
     converged: bool
 
 
-def search(
+def eliminate(
     ranker: Ranker, batch_size: Callable[[int], int], tie_rank: Ints, last: Bools | None = None
 ) -> Path:
     """Algorithm 1, run to the end. Of equal sites, the one with the higher `tie_rank` goes.

@@ -17,7 +17,8 @@ from snmabayes.selection.constraints import BySite, Constraints
 from snmabayes.selection.fit import Fit
 from snmabayes.selection.notes import training_notes
 from snmabayes.selection.path import Path
-from snmabayes.selection.plan import Plan, Search, check_model
+from snmabayes.selection.plan import Plan, check_model
+from snmabayes.selection.search import Search
 from snmabayes.selection.size import choose_size
 
 

@@ -10,7 +10,8 @@ from snmabayes.data.panel import Panel
 from snmabayes.execution import Workers, run_each
 from snmabayes.model import Model
 from snmabayes.selection.folds import Fold, split
-from snmabayes.selection.plan import Plan, Search
+from snmabayes.selection.plan import Plan
+from snmabayes.selection.search import Search
 
 # The chosen k is the smallest whose error is at most this share above the lowest.
 TOLERANCE = 0.05

@@ -33,6 +33,15 @@ def test_the_command_writes_what_the_function_returns():
     assert len(pd.read_csv("out/backtest_sites.csv")) == 3 * 5
 
 
+def test_a_table_that_cannot_be_written_leaves_the_others_as_they_were(tmp_path):
+    (tmp_path / "out" / "backtest_sites.csv").mkdir(parents=True)
+    (earlier := tmp_path / "out" / "backtest.csv").write_text("earlier")
+    with pytest.raises(sb.InputError, match="is not a file"):
+        invoke("panel.csv -k 1 --baseline none --folds 2 --out out")
+    assert earlier.read_text() == "earlier"
+    assert len(list(earlier.parent.iterdir())) == 2
+
+
 def test_constraints_apply_and_baselines_can_be_left_out():
     assert "ridge" not in invoke("panel.csv -k 1 --require s4 --baseline none --folds 2 --out out")
     assert list(pd.read_csv("out/backtest_sentinels.csv")["site"]) == ["s4", "s4"]

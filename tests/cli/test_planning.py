@@ -7,7 +7,8 @@ import typer
 from typer.testing import CliRunner
 
 import snmabayes as sb
-from snmabayes.cli.planning import Planning, Size, assess, plans_network, read_size
+from snmabayes.cli.assess import assess
+from snmabayes.cli.planning import Planning, Size, plans_network, read_size
 from snmabayes.selection.storage import load_fit
 
 CASES = sb.load_example().cases.iloc[:60, :4].set_axis(["a", "b", "c", "[bold]d"], axis=1)

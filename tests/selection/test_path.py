@@ -1,6 +1,6 @@
 import numpy as np
 
-from snmabayes.selection.path import Scores, search, weakest_first
+from snmabayes.selection.path import Scores, eliminate, weakest_first
 
 
 class FixedRanker:
@@ -17,7 +17,7 @@ class FixedRanker:
 
 
 def test_the_path_records_each_removal():
-    path = search(FixedRanker([3.0, 1, 5, 2, 4]), lambda n: 2 if n > 3 else 1, np.arange(5))
+    path = eliminate(FixedRanker([3.0, 1, 5, 2, 4]), lambda n: 2 if n > 3 else 1, np.arange(5))
     assert list(path.order) == [2, 4, 0, 3, 1]
     assert list(path.gamma) == [50, 40, 30, 20, 10]
     assert list(path.remaining) == [1, 2, 3, 5, 5]

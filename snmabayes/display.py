@@ -5,10 +5,10 @@ from html import escape
 
 import pandas as pd
 
-MOST_ROWS = 60
-
 
 class Displayed(ABC):
+    _most_rows = 60
+
     @abstractmethod
     def _parts(self) -> list[str | pd.DataFrame]: ...
 
@@ -16,7 +16,7 @@ class Displayed(ABC):
         return "\n".join(
             part
             if isinstance(part, str)
-            else part.to_string(max_rows=MOST_ROWS, float_format=_figure, na_rep="")
+            else part.to_string(max_rows=self._most_rows, float_format=_figure, na_rep="")
             for part in self._parts()
         )
 
@@ -24,7 +24,7 @@ class Displayed(ABC):
         return "".join(
             f"<p>{escape(part)}</p>"
             if isinstance(part, str)
-            else part.to_html(max_rows=MOST_ROWS, float_format=_figure, na_rep="")
+            else part.to_html(max_rows=self._most_rows, float_format=_figure, na_rep="")
             for part in self._parts()
         )
 
