@@ -1,8 +1,5 @@
 """The scripts of benchmarks/paper at toy sizes, and the peers against independent solutions."""
 
-import sys
-from pathlib import Path
-
 import numpy as np
 import pandas as pd
 import problems
@@ -12,8 +9,6 @@ from sklearn.covariance import ledoit_wolf
 from sklearn.linear_model import MultiTaskLasso
 
 import snmabayes as sb
-
-sys.path.append(str(Path(__file__).parents[1]))
 from benchmarks.paper import budget, cases, methods, peers, protocols, synthetic, systems, timing
 
 
@@ -106,6 +101,16 @@ def test_the_lasso_predicts_as_scikit_learn_does_just_before_another_site_enters
     assert_allclose(found, lasso.predict(inputs), atol=0.02)
     weaker = MultiTaskLasso(0.95 * penalty).fit(inputs, targets)
     assert weaker.coef_.any(axis=0).sum() > 3
+
+
+def test_the_lasso_is_not_held_back_by_a_site_that_enters_and_leaves():
+    rng = np.random.default_rng(0)
+    drivers = rng.normal(size=(200, 2))
+    proxy = drivers.mean(axis=1, keepdims=True) * 1.3 + rng.normal(0, 0.3, (200, 1))
+    targets = drivers.sum(axis=1, keepdims=True) * np.ones(3)
+    inputs = np.hstack([drivers, proxy])
+    found = peers.linear_lasso(inputs, targets, np.arange(2))(drivers)
+    assert methods.rmse(targets, found) < 0.5 * targets.std()
 
 
 def test_lagged_gp_mi_is_greedy_in_the_mutual_information():

@@ -11,7 +11,7 @@ from sklearn.covariance import ledoit_wolf
 from sklearn.linear_model import RidgeCV
 
 from snmabayes.arrays import Floats, Ints
-from snmabayes.evaluation.lasso import LinearProblem, LogisticProblem
+from snmabayes.evaluation.lasso import LinearProblem, LogisticProblem, minimise
 from snmabayes.evaluation.placement import LEAST_SHRINKAGE
 from snmabayes.evaluation.ridge import LOGISTIC_PENALTIES, logistic_ridge, logits
 from snmabayes.selection.size import log_loss
@@ -28,7 +28,7 @@ TUNING_SHARE = 0.25
 
 
 def linear_lasso(inputs: Floats, targets: Floats, chosen: Ints) -> Predictor:
-    """The group lasso's own links, shrunk as little as keeps the other sites out."""
+    """The group lasso's own links, shrunk as little as their number allows."""
     problem = LinearProblem(inputs, targets)
     penalty = _relax(problem, chosen)
     # The problem's links are to rotated targets. Their norms do not depend on the rotation,
@@ -49,12 +49,16 @@ def logistic_lasso(inputs: Floats, targets: Floats, chosen: Ints) -> Predictor:
 
 
 def _relax(problem: LinearProblem | LogisticProblem, chosen: Ints) -> float:
-    """Solve on the chosen sites, at the least penalty at which no other would enter."""
+    """Solve on the chosen sites, at the least penalty that lets in no more than their number.
+
+    It counts sites, and does not ask which: where they are correlated, the first to enter can
+    leave again, and keeping it out would take a far stronger penalty.
+    """
     top = float(problem.pull().max())
 
     def admits_another(penalty: float) -> bool:
-        problem.solve(chosen, penalty)
-        return bool((np.delete(problem.pull(), chosen) > penalty).any())
+        minimise(problem, penalty, max(len(chosen), 10))
+        return bool(problem.links.any(axis=1).sum() > len(chosen))
 
     high = top
     while high > LEAST_PENALTY * top and not admits_another(DESCENT * high):
@@ -63,6 +67,7 @@ def _relax(problem: LinearProblem | LogisticProblem, chosen: Ints) -> float:
     for _ in range(BISECTIONS):
         middle = np.sqrt(low * high)
         low, high = (middle, high) if admits_another(middle) else (low, middle)
+    problem.links[np.delete(np.arange(len(problem.links)), chosen)] = 0
     problem.solve(chosen, high)
     return high
 
