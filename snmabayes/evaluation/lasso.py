@@ -57,7 +57,7 @@ def minimise(problem: Problem, penalty: float, batch: int) -> Floats:
     """Solve on all columns, taking in `batch` at a time. Returns the pull at the optimum."""
     pull = problem.pull()
     for round_ in range(MOST_ROUNDS):
-        used = np.count_nonzero(problem.links, axis=1) > 0
+        used = problem.links.any(axis=1)
         wanting = np.flatnonzero(~used & (pull > SLACK * penalty))
         if not len(wanting) and (round_ or not used.any()):
             break
@@ -148,7 +148,9 @@ def _rank(problem: Problem, k: int, n_terms: int) -> Ints:
     while high > max(BRACKET * low, LEAST_PENALTY * top):
         penalty = np.sqrt(low * high) if low else DESCENT * high
         new_pull = minimise(problem, penalty, max(k, 10))
-        new_size = np.linalg.norm(problem.links.reshape(len(size), -1), axis=1)
+        # Most rows are never written, and take no memory unless they are copied.
+        by_site = problem.links.reshape(len(size), -1)
+        new_size = np.einsum("sl,sl->s", by_site, by_site)
         count = np.count_nonzero(new_size)
         if count >= k or not low:
             size, pull = new_size, new_pull
