@@ -27,7 +27,7 @@ if TYPE_CHECKING:
     import pymc as pm
 
 GROUPED = "The sites were screened in {groups} groups, and {survivors} reached the last pass."
-_WORKING_STATE = ("design", "path", "forecaster", "weights", "settings")
+WORKING_STATE = ("design", "path", "forecaster", "weights", "settings")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -192,7 +192,7 @@ class Fit(Displayed):
         return to_pymc(basis, posterior, collapsed=collapsed, hyperparameters=hyperparameters)
 
     def __dir__(self) -> list[str]:
-        return [name for name in super().__dir__() if name not in _WORKING_STATE]
+        return [name for name in super().__dir__() if name not in WORKING_STATE]
 
     def _parts(self) -> list[str | pd.DataFrame]:
         rows = len(self.forecaster.posterior.regression.inputs)
