@@ -54,7 +54,8 @@ def unwrap(
     """Count on past the new year where weeks or months have no year: 51, 52, 1 is 51, 52, 53."""
     stamp = parse_stamp(label)
     kind = stamp.kind if stamp else None
-    unit = "month" if kind == "month name" else "week" if kind == "counted" else unit
+    if kind in ("month name", "counted"):
+        unit = "month" if kind == "month name" or "month" in label.lower() else "week"
     if times.dtype.kind != "i" or unit not in ("week", "month"):
         return times
     length = 52 if unit == "week" else 12

@@ -102,6 +102,7 @@ def test_months(read, labels):
         ("week", "2|1|53|52", [52, 53, 54, 55]),
         ("x", "Week 1|Week 2", [1, 2]),
         ("month", "Nov|Dec|Jan", [11, 12, 13]),
+        ("time", "Month 11|Month 12|Month 1", [11, 12, 13]),
     ],
 )
 def test_time_columns(read, name, labels, times):
