@@ -4,8 +4,8 @@ import hashlib
 import io
 import json
 from collections.abc import Mapping
+from dataclasses import dataclass
 from importlib.metadata import version
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,7 @@ import xarray as xr
 
 from snmabayes.arrays import Floats
 from snmabayes.data import hdf5
-from snmabayes.data.writing import PathLike, atomic
+from snmabayes.data.writing import PathLike, atomic, expanded
 from snmabayes.errors import InputError
 
 # Raise it only with a migration from every earlier format, and a fixture of the new one.
@@ -44,32 +44,47 @@ def write_archive(
         xr.Dataset(variables, attrs=attrs).to_netcdf(scratch, engine="h5netcdf", encoding=packed)
 
 
+@dataclass(frozen=True, eq=False)
+class Archive:
+    """A whole file whose checksum is right. `kind` is "fit" or "validation"."""
+
+    path: PathLike
+    kind: str
+    header: dict[str, Any]
+    arrays: dict[str, Floats]
+
+    @classmethod
+    def read(cls, path: PathLike, kind: str | None = None) -> "Archive":
+        """With `kind`, a file that holds another is refused."""
+        content = _content(path)
+        attrs = _attributes(path, content)
+        found = str(attrs["snmabayes_kind"])
+        if kind not in (None, found):
+            raise InputError(f"{path} holds a {found}, but a {kind} is needed here")
+        try:
+            with xr.open_dataset(io.BytesIO(content), engine="h5netcdf") as dataset:
+                if dataset.nbytes > LARGEST_UNPACKED:
+                    raise ValueError(f"it would unpack to more than {LARGEST_UNPACKED:,} bytes")
+                arrays = {str(name): array.to_numpy() for name, array in dataset.variables.items()}
+            if _checksum(attrs["header"], arrays) != attrs["checksum"]:
+                raise ValueError("its contents do not match its checksum")
+            return cls(path, found, json.loads(attrs["header"]), arrays)
+        except Exception as error:
+            raise _damaged(path, error) from error
+
+
 def read_archive(path: PathLike, kind: str) -> tuple[dict[str, Any], dict[str, Floats]]:
-    """The header and the arrays of a whole file of this kind."""
-    content = _content(path)
-    attrs = _attributes(path, content)
-    if (found := attrs["snmabayes_kind"]) != kind:
-        raise InputError(f"{path} holds a {found}, but a {kind} is needed here")
-    try:
-        with xr.open_dataset(io.BytesIO(content), engine="h5netcdf") as dataset:
-            if dataset.nbytes > LARGEST_UNPACKED:
-                raise ValueError(f"it would unpack to more than {LARGEST_UNPACKED:,} bytes")
-            arrays = {str(name): array.to_numpy() for name, array in dataset.variables.items()}
-        if _checksum(attrs["header"], arrays) != attrs["checksum"]:
-            raise ValueError("its contents do not match its checksum")
-        return json.loads(attrs["header"]), arrays
-    except Exception as error:
-        raise _damaged(path, error) from error
+    archive = Archive.read(path, kind)
+    return archive.header, archive.arrays
 
 
 def archive_kind(path: PathLike) -> str:
-    """What a file holds: "fit" or "validation"."""
     return str(_attributes(path, _content(path))["snmabayes_kind"])
 
 
 def _content(path: PathLike) -> bytes:
     try:
-        with Path(path).open("rb") as file:
+        with expanded(path).open("rb") as file:
             signature = file.read(len(hdf5.SIGNATURE))
             if signature != hdf5.SIGNATURE:
                 raise _foreign(path)

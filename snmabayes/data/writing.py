@@ -16,13 +16,18 @@ PathLike = str | os.PathLike[str]
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
+def expanded(path: PathLike) -> Path:
+    """The path with a leading ~ as the home folder. `Path.expanduser` raises on "~draft.csv"."""
+    return Path(os.path.expanduser(path))  # noqa: PTH111
+
+
 @contextmanager
 def atomic(path: PathLike) -> Iterator[Path]:
     """Yield a scratch path, which takes the place of `path` only if the block succeeds.
 
     Nest several to replace a set of files only once all of them are written.
     """
-    target = Path(path).resolve()
+    target = expanded(path).resolve()
     if target.exists() and not target.is_file():
         raise InputError(f"cannot write {path}: it exists and is not a file")
     scratch = target.with_name(f".{target.stem[:100]}.{secrets.token_hex(4)}{target.suffix}")
@@ -42,10 +47,10 @@ def atomic(path: PathLike) -> Iterator[Path]:
 
 def protect_inputs(outputs: Iterable[PathLike], inputs: Iterable[PathLike | None]) -> None:
     """Refuse, before any work, an output that is one of the inputs under any name."""
-    sources = [Path(source) for source in inputs if source is not None and Path(source).exists()]
-    for output in map(Path, outputs):
+    sources = [expanded(source) for source in inputs if source is not None]
+    for output in map(expanded, outputs):
         for source in sources:
-            if output.exists() and output.samefile(source):
+            if source.exists() and output.exists() and output.samefile(source):
                 raise InputError(
                     f"{output} would overwrite the input {source}; choose another --out"
                 )

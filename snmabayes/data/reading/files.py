@@ -8,7 +8,6 @@ import os
 import sys
 import zipfile
 import zlib
-from pathlib import Path
 from typing import IO, Any, TypeAlias
 
 import pandas as pd
@@ -20,6 +19,7 @@ from snmabayes.data.reading.options import Reading
 from snmabayes.data.reading.table import Table
 from snmabayes.data.reading.typed import from_frame, read_netcdf, read_parquet
 from snmabayes.data.reading.workbook import is_workbook, read_workbook
+from snmabayes.data.writing import expanded
 from snmabayes.errors import InputError, listing
 
 Source: TypeAlias = str | os.PathLike[str] | IO[bytes] | IO[str] | pd.DataFrame
@@ -63,7 +63,7 @@ def read_table(source: Source, reading: Reading, *, of_sites: bool = False) -> T
 def _read_bytes(source: Any) -> bytes:
     try:
         if isinstance(source, str | os.PathLike) and str(source) != "-":
-            path = Path(source).expanduser()
+            path = expanded(source)
             check_limit("bytes", path.stat().st_size)
             with path.open("rb") as file:
                 return file.read() if path.is_file() else _read_at_most(file)
