@@ -11,7 +11,19 @@ from snmabayes.errors import listing
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Inspection:
-    """A panel, with how it was read and what was left out on the way."""
+    """A panel, with how it was read and what was left out on the way.
+
+    `inspect_panel` makes it.
+
+    Attributes:
+        source: The file's name, as messages give it.
+        layout: "wide", "long", "time across" or "line list".
+        step: The time between rows, in words.
+        gaps: The stretches of time for which the file has nothing.
+        dropped: The rows, columns and sites that were left out, on request or not.
+        notes: What was guessed, or looks wrong.
+        panel: What `read_panel` returns.
+    """
 
     source: str
     layout: str

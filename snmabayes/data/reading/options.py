@@ -1,7 +1,6 @@
 """The reading options, checked once, and the record of what one reading did with them."""
 
 import codecs
-import warnings
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -10,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from snmabayes.errors import DataWarning, InputError
+from snmabayes.errors import InputError
 
 # What a file must hold for each of these options to mean anything.
 _APPLIES_TO = {
@@ -139,9 +138,3 @@ class Reading:
         except InputError as error:
             error.args = (f"{self.name}: {error}",)
             raise
-
-
-def warn(messages: Iterable[str]) -> None:
-    """Warn at the line that called the public function that calls this one."""
-    for message in messages:
-        warnings.warn(message, DataWarning, stacklevel=3)

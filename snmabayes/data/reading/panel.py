@@ -26,9 +26,9 @@ from snmabayes.data.reading.filters import (
     total_sites,
 )
 from snmabayes.data.reading.inspection import Inspection
-from snmabayes.data.reading.options import Reading, check_options, warn
+from snmabayes.data.reading.options import Reading, check_options
 from snmabayes.data.reading.table import Table
-from snmabayes.errors import InputError
+from snmabayes.errors import InputError, warn
 
 
 def read_panel(
@@ -92,7 +92,8 @@ def read_panel(
         dayfirst=dayfirst,
         decimal=decimal,
     ).panel
-    warn(panel.attrs["notes"])
+    for note in panel.attrs["notes"]:
+        warn(note)
     return panel
 
 

@@ -10,10 +10,10 @@ import pandas as pd
 
 from snmabayes.data.reading.figures import is_figure, is_mark, read_numbers, text_columns
 from snmabayes.data.reading.files import Source, read_table, source_name
-from snmabayes.data.reading.options import Reading, check_options, warn
+from snmabayes.data.reading.options import Reading, check_options
 from snmabayes.data.reading.table import Table
 from snmabayes.data.reading.words import CODE, SITE, TOTAL, bare_code, words
-from snmabayes.errors import InputError, counted, listing, quote
+from snmabayes.errors import InputError, counted, listing, quote, warn
 
 _NAMES = {
     "cost": r"(?:costs?|kosten|cout|costo|coste|custo)(?: (?:in )?(?:eur|usd|gbp))?",
@@ -59,7 +59,8 @@ def read_sites(
         if wanted is not None:
             frame = _in_order(frame, wanted, reading)
     frame.attrs["notes"] = reading.messages()
-    warn(frame.attrs["notes"])
+    for note in frame.attrs["notes"]:
+        warn(note)
     return frame
 
 
