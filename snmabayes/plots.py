@@ -17,8 +17,9 @@ from snmabayes.reporting import fit_charts, score_charts, validation_charts
 from snmabayes.reporting.chart import printable
 from snmabayes.reporting.drawing import draw
 from snmabayes.reporting.fans import Fans
-from snmabayes.reporting.standings import ALL, check_backtest, score_of, size_of, standings
-from snmabayes.selection.fit import Fit
+from snmabayes.reporting.matching import check_result, site_table
+from snmabayes.reporting.standings import ALL, score_of, standings
+from snmabayes.selection.fit import Fit, check_fit
 from snmabayes.validation.result import Validation
 
 __all__ = [
@@ -41,20 +42,21 @@ MOST_NAMED = 15
 
 def comparison(backtest: Backtest, *, k: int | None = None, ax: Axes | None = None) -> Axes:
     """The held-out error beside each baseline's, which gets the better of its two predictors."""
-    return draw(score_charts.comparison(backtest, size_of(backtest, k)), ax)
+    return draw(score_charts.comparison(backtest, _size_of(backtest, k)), ax)
 
 
 def error_curve(backtest: Backtest, *, k: int | None = None, ax: Axes | None = None) -> Axes:
     """The held-out error at each size of a backtest. `k` marks the chosen one."""
-    score, name = score_of(check_backtest(backtest))
-    k = None if k is None else size_of(backtest, k)
+    check_result(backtest, Backtest)
+    score, name = score_of(backtest)
+    k = None if k is None else _size_of(backtest, k)
     everyone = standings(backtest, min(backtest.forecasts))["error"].get(ALL)
     return draw(score_charts.error_curve(backtest.curve[score], name, k, everyone), ax)
 
 
 def calibration(backtest: Backtest, *, k: int | None = None, ax: Axes | None = None) -> Axes:
     """Stated against observed coverage, or for 0/1 data the frequency of events."""
-    return draw(score_charts.calibration(backtest, size_of(backtest, k)), ax)
+    return draw(score_charts.calibration(backtest, _size_of(backtest, k)), ax)
 
 
 def worst_sites(
@@ -66,7 +68,7 @@ def worst_sites(
     ax: Axes | None = None,
 ) -> Axes:
     """The sites with the largest error; if `relative`, over that of their own held-out mean."""
-    k, count = size_of(backtest, k), check_count("count", count)
+    k, count = _size_of(backtest, k), check_count("count", count)
     return draw(score_charts.worst_sites(backtest, k, relative=relative, count=count), ax)
 
 
@@ -91,23 +93,25 @@ def fan(
     if isinstance(forecast, Backtest):
         if observed is not None or horizon != 1:
             raise InputError("a backtest brings its own observed values, at horizon 1 only")
-        fans = Fans(forecast.forecasts[size_of(forecast, k)], forecast.observed.to_numpy())
+        fans = Fans(forecast.forecasts[_size_of(forecast, k)], forecast.observed.to_numpy())
     elif not isinstance(forecast, Forecast):
         raise InputError(f"fan takes a forecast or a backtest; got {type(forecast).__name__}")
     elif k is not None:
         raise InputError("k chooses among the sizes of a backtest; leave it out for a forecast")
     else:
-        fans = Fans.against(forecast, observed, horizon)
+        fans = Fans.against(forecast, observed, check_count("horizon", horizon))
     return draw(fans.total(seed) if site is None else fans.site(site), ax)
 
 
 def importance(stability: Stability, *, count: int = 15, ax: Axes | None = None) -> Axes:
     """For the first sentinels, the rise in misfit without each, and with its stand-in."""
+    check_result(stability, Stability)
     return draw(score_charts.importance(stability, count=check_count("count", count)), ax)
 
 
 def inclusion(stability: Stability, *, count: int = 15, ax: Axes | None = None) -> Axes:
     """The share of replicates that picked each site. Of too many sentinels, the last are shown."""
+    check_result(stability, Stability)
     return draw(score_charts.inclusion(stability, count=check_count("count", count)), ax)
 
 
@@ -115,32 +119,48 @@ def network(
     fit: Fit,
     *,
     term: str | None = None,
-    targets: Iterable[Hashable] | None = None,
+    sites: Iterable[Hashable] | None = None,
     ax: Axes | None = None,
 ) -> Axes:
     """The links of the first 12 sentinels. A cell is small where its 95 % interval holds zero.
 
     Args:
         term: By default the model's first.
-        targets: By default those sentinels and the largest unwatched sites, 30 in all.
+        sites: The sites forecast. By default those sentinels and the largest others, 30 in all.
     """
-    return draw(fit_charts.network(fit, term, targets), ax)
+    return draw(fit_charts.network(check_fit(fit), term, sites), ax)
 
 
 def site_map(fit: Fit, sites: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
     """The sentinels by rank among the other sites, from `latitude` and `longitude` by site."""
-    chart = fit_charts.site_map(fit, sites)
-    if not (located := fit_charts.located(fit_charts.site_table(fit, sites))).all():
+    table = site_table(check_fit(fit), sites)
+    if not (located := fit_charts.located(table)).any():
+        raise InputError("a map needs sites with the columns 'latitude' and 'longitude'")
+    if not located.all():
         warn(f"the map leaves out {listing(located.index[~located])}, for lack of coordinates")
     named = enumerate(fit.sentinels[:MOST_NAMED], 1)
-    return draw(chart, ax, [f"{rank}  {printable(site)}" for rank, site in named])
+    key = [f"{rank}  {printable(site)}" for rank, site in named]
+    return draw(fit_charts.site_map(fit, table), ax, key)
 
 
 def agreement(validation: Validation, *, step: int | None = None, ax: Axes | None = None) -> Axes:
     """Analytic against sampled means of the links, by default at the last step of the path."""
+    check_result(validation, Validation)
     return draw(validation_charts.agreement(validation, step), ax)
 
 
 def gammas(validation: Validation, *, step: int | None = None, ax: Axes | None = None) -> Axes:
     """Each analytic gamma against its MCMC interval, by default at the last step of the path."""
+    check_result(validation, Validation)
     return draw(validation_charts.gammas(validation, step), ax)
+
+
+def _size_of(backtest: Backtest, k: int | None) -> int:
+    """The k that is meant: the one asked for, or the only one there is."""
+    check_result(backtest, Backtest)
+    sizes = list(backtest.forecasts)
+    if k is None and len(sizes) == 1:
+        return sizes[0]
+    if k is None or k not in sizes:
+        raise InputError(f"the backtest has k = {sizes}; choose one of them with k=, not {k!r}")
+    return k

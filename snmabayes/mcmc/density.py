@@ -1,7 +1,9 @@
 """A PyMC model's log density, compiled once for problems of every size."""
 
+import threading
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from functools import partial
 from typing import Any
 
@@ -13,6 +15,7 @@ from pymc.pytensorf import rewrite_pregrad
 from pytensor.graph import graph_replace
 
 from snmabayes.arrays import Floats
+from snmabayes.execution.guards import one_blas_thread
 from snmabayes.mcmc.models import collapsed_model, full_model, hyperpriors
 
 # From log gamma, log noise if Gaussian, and the standardised coefficients if not collapsed,
@@ -20,6 +23,17 @@ from snmabayes.mcmc.models import collapsed_model, full_model, hyperpriors
 Density = Callable[..., tuple[Floats, ...]]
 
 _compiled: dict[tuple[str, ...], Density] = {}
+_turn = threading.Lock()
+
+
+@contextmanager
+def sampling_alone() -> Iterator[None]:
+    """One check at a time in a process, since PyTensor's settings are global.
+
+    It has one BLAS thread wherever it runs: NUTS would turn a last bit into another chain.
+    """
+    with _turn, one_blas_thread():
+        yield
 
 
 def _reusable_model(data: Mapping[str, Floats]) -> pm.Model:

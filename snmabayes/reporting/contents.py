@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from snmabayes.errors import listing
+from snmabayes.errors import counted, listing
 from snmabayes.reporting import fit_charts, score_charts, validation_charts
 from snmabayes.reporting.chart import Band, Chart, Points, figure, printable
 from snmabayes.reporting.evidence import Evidence, HeldOut
 from snmabayes.reporting.fans import Fans
-from snmabayes.reporting.findings import counted, step_name
+from snmabayes.reporting.findings import step_name
 from snmabayes.reporting.matching import is_given
 from snmabayes.reporting.standings import ALL, score_of, standings
 from snmabayes.reporting.web import packed

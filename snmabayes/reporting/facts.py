@@ -9,17 +9,17 @@ import numpy as np
 import pandas as pd
 
 from snmabayes.data.timeline import as_dates
-from snmabayes.errors import listing
+from snmabayes.errors import counted, listing
 from snmabayes.evaluation.result import Backtest
 from snmabayes.evaluation.stability import Stability
 from snmabayes.evaluation.trial import GIVEN, OURS
 from snmabayes.reporting.chart import figure, percent
 from snmabayes.reporting.evidence import Evidence
-from snmabayes.reporting.findings import counted, step_name
+from snmabayes.reporting.findings import step_name
 from snmabayes.reporting.standings import ALL, names_in
 from snmabayes.selection.constraints import Constraints
 from snmabayes.selection.fit import Fit
-from snmabayes.validation.result import Validation, fit_digest
+from snmabayes.validation.result import Validation, fingerprint_of
 
 _SCORES = {
     "rmse": "RMSE",
@@ -168,7 +168,7 @@ def selection(fit: Fit) -> dict[str, str]:
     settings = {**(fit.settings.get("constraints") or {}), "weights": fit.settings.get("weights")}
     found |= {name: _value(value) for name, value in settings.items() if value is not None}
     return found | {
-        "fingerprint": f"{fit_digest(fit)[:16]} (of the data, the model and the ranking)"
+        "fingerprint": f"{fingerprint_of(fit)[:16]} (of the data, the model and the ranking)"
     }
 
 

@@ -6,6 +6,7 @@ from typing import Literal
 import numpy as np
 
 from snmabayes.data.timeline import DAYS_PER_YEAR
+from snmabayes.errors import counted
 from snmabayes.evaluation.stability import Stability
 from snmabayes.evaluation.trial import OURS, RIDGE
 from snmabayes.reporting.chart import figure, percent
@@ -61,10 +62,6 @@ def step_name(fit: Fit) -> str:
     }
     near = (name for days, name in names.items() if abs(clock.step / days - 1) < 0.05)
     return next(near, "step") if clock.dated else "step"
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def accuracy(fit: Fit, evidence: Evidence) -> Finding:

@@ -7,13 +7,13 @@ import pandas as pd
 
 from snmabayes.arrays import Floats, Ints
 from snmabayes.data.gaps import column_means
-from snmabayes.errors import InputError, check_choice, listing
+from snmabayes.errors import InputError, check_choice
 from snmabayes.reporting.chart import BLUE, GREY, Axis, Cells, Chart, Mark, Points
 from snmabayes.selection.constraints import positions
-from snmabayes.selection.fit import Fit, check_fit
+from snmabayes.selection.fit import Fit
 
 # What a phone's width and a page's height can show with every name legible.
-MOST_SENTINELS, MOST_TARGETS = 12, 30
+MOST_SENTINELS, MOST_SITES = 12, 30
 COORDINATES = ["longitude", "latitude"]
 _TERMS = {"linear": "latest reading", "change": "latest change"}
 
@@ -26,16 +26,16 @@ def unwatched(fit: Fit) -> Ints:
     ]
 
 
-def network(fit: Fit, term: str | None = None, targets: Iterable[Hashable] | None = None) -> Chart:
-    terms = [each.name for each in check_fit(fit).design.terms]
+def network(fit: Fit, term: str | None = None, sites: Iterable[Hashable] | None = None) -> Chart:
+    terms = [each.name for each in fit.design.terms]
     term = terms[0] if term is None else term
     check_choice("term", term, terms)
     sentinels = fit.path.order[: min(fit.k, MOST_SENTINELS)]
-    if targets is None:
+    if sites is None:
         later = fit.path.order[len(sentinels) : fit.k]
-        rows = np.concatenate([sentinels, unwatched(fit), later])[:MOST_TARGETS]
-    elif not len(rows := positions(targets, fit.sites, "targets")):
-        raise InputError("targets is empty; name at least one site")
+        rows = np.concatenate([sentinels, unwatched(fit), later])[:MOST_SITES]
+    elif not len(rows := positions(sites, fit.sites, "sites")):
+        raise InputError("sites is empty; name at least one site")
     mean, sd = (part[: len(sentinels), terms.index(term)].T[rows] for part in _links(fit))
     # A sentinel's link to itself is often many times the others, and would bleach them.
     between = np.abs(mean[rows[:, None] != sentinels])
@@ -49,10 +49,8 @@ def network(fit: Fit, term: str | None = None, targets: Iterable[Hashable] | Non
     )
 
 
-def site_map(fit: Fit, sites: pd.DataFrame) -> Chart:
-    table = site_table(check_fit(fit), sites)
-    if not located(table).any():
-        raise InputError("a map needs sites with the columns 'latitude' and 'longitude'")
+def site_map(fit: Fit, table: pd.DataFrame) -> Chart:
+    """`table` has a row for each of the fit's sites, and some are `located`."""
     x, y = table[COORDINATES].to_numpy(float).T[:, fit.path.order]
     known, rank = np.isfinite(x + y), np.arange(1, len(x) + 1)
     # A country that straddles the 180th meridian, or the prime one, stays in one piece.
@@ -74,33 +72,6 @@ def site_map(fit: Fit, sites: pd.DataFrame) -> Chart:
         ]
     ]
     return Chart("Where the sentinels are", axes[0], axes[1], marks, aspect=height / width)
-
-
-def site_table(fit: Fit, sites: pd.DataFrame) -> pd.DataFrame:
-    """The table with one row for each of the fit's sites, matched by label as text."""
-    if not isinstance(sites, pd.DataFrame):
-        raise InputError(
-            f"sites must be a table such as read_sites returns; got {type(sites).__name__}"
-        )
-    labels, wanted = sites.index.map(str), fit.sites.map(str)
-    if labels.has_duplicates:
-        raise InputError(f"sites has two rows for {listing(labels[labels.duplicated()])}; keep one")
-    if not labels.isin(wanted).any():
-        raise InputError(
-            f"no row of sites is labelled like a site of the fit, such as {wanted[0]!r}; "
-            "index the table by site"
-        )
-    table = sites.set_axis(labels).reindex(wanted)
-    for name in table.columns.intersection([*COORDINATES, "cost"]):
-        numbers = pd.to_numeric(table[name], errors="coerce")
-        limit = {"latitude": 90, "longitude": 360}.get(name, np.inf)
-        if (wrong := table[name].notna() & ~(numbers.abs() <= limit)).any():
-            raise InputError(
-                f"the {name} of site {wrong.idxmax()!r} cannot be {table[name][wrong].iloc[0]}; "
-                "mend it in sites"
-            )
-        table[name] = numbers
-    return table
 
 
 def located(table: pd.DataFrame) -> pd.Series:

@@ -1,16 +1,27 @@
-"""Refuse results that were computed for another fit than the one being reported."""
+"""Match results and tables to the fit being shown, and refuse those of another."""
 
 import numpy as np
+import pandas as pd
 
-from snmabayes.errors import InputError
+from snmabayes.errors import InputError, listing
 from snmabayes.evaluation.result import Backtest
 from snmabayes.evaluation.stability import Stability
 from snmabayes.evaluation.trial import GIVEN, OURS
-from snmabayes.reporting.standings import check_backtest, score_of
+from snmabayes.reporting.fit_charts import COORDINATES
+from snmabayes.reporting.standings import score_of
 from snmabayes.selection.fit import Fit
 from snmabayes.selection.folds import Fold, split
 from snmabayes.selection.plan import Plan
 from snmabayes.validation.result import Validation
+
+_MADE_BY = {Backtest: "backtest", Stability: "stability", Validation: "validate"}
+
+
+def check_result(result: object, kind: type) -> None:
+    if not isinstance(result, kind):
+        raise InputError(
+            f"expected the result of {_MADE_BY[kind]}(...); got {type(result).__name__}"
+        )
 
 
 def is_given(fit: Fit) -> bool:
@@ -24,10 +35,7 @@ def folds_of(fit: Fit, backtest: Backtest) -> list[Fold]:
 
 
 def check_validation_of(fit: Fit, validation: Validation) -> None:
-    if not isinstance(validation, Validation):
-        raise InputError(
-            f"validation must be the result of validate(fit); got {type(validation).__name__}"
-        )
+    check_result(validation, Validation)
     if not validation.belongs_to(fit):
         raise InputError(
             "the validation is of another fit: its data, model or k differ; "
@@ -36,17 +44,43 @@ def check_validation_of(fit: Fit, validation: Validation) -> None:
 
 
 def check_stability_of(fit: Fit, stability: Stability) -> None:
-    if (
-        not isinstance(stability, Stability)
-        or stability.sentinels.index.tolist() != fit.sentinels
-        or set(stability.frequency.index) != set(fit.sites)
-    ):
+    check_result(stability, Stability)
+    same_sites = set(stability.frequency.index) == set(fit.sites)
+    if not same_sites or stability.sentinels.index.tolist() != fit.sentinels:
         raise InputError("stability is not of this fit; pass stability(fit), or leave it out")
 
 
 def check_backtest_of(fit: Fit, backtest: Backtest) -> None:
-    if fault := _difference(fit, check_backtest(backtest)):
+    check_result(backtest, Backtest)
+    if fault := _difference(fit, backtest):
         raise InputError(f"the backtest {fault}; pass backtest(fit), or leave it out")
+
+
+def site_table(fit: Fit, sites: pd.DataFrame) -> pd.DataFrame:
+    """The table with one row for each of the fit's sites, matched by label as text."""
+    if not isinstance(sites, pd.DataFrame):
+        raise InputError(
+            f"sites must be a table such as read_sites returns; got {type(sites).__name__}"
+        )
+    labels, wanted = sites.index.map(str), fit.sites.map(str)
+    if labels.has_duplicates:
+        raise InputError(f"sites has two rows for {listing(labels[labels.duplicated()])}; keep one")
+    if not labels.isin(wanted).any():
+        raise InputError(
+            f"no row of sites is labelled like a site of the fit, such as {wanted[0]!r}; "
+            "index the table by site"
+        )
+    table = sites.set_axis(labels).reindex(wanted)
+    for name in table.columns.intersection([*COORDINATES, "cost"]):
+        numbers = pd.to_numeric(table[name], errors="coerce")
+        limit = {"latitude": 90, "longitude": 360}.get(name, np.inf)
+        if (wrong := table[name].notna() & ~(numbers.abs() <= limit)).any():
+            raise InputError(
+                f"the {name} of site {wrong.idxmax()!r} cannot be {table[name][wrong].iloc[0]}; "
+                "mend it in sites"
+            )
+        table[name] = numbers
+    return table
 
 
 def _difference(fit: Fit, backtest: Backtest) -> str | None:

@@ -11,8 +11,8 @@ import pandas as pd
 from jinja2 import Environment, PackageLoader
 from markupsafe import Markup
 
-from snmabayes.data.writing import PathLike, atomic
-from snmabayes.errors import InputError, check_count
+from snmabayes.data.writing import PathLike, atomic, expanded
+from snmabayes.errors import InputError, check_count, counted
 from snmabayes.evaluation.result import Backtest
 from snmabayes.evaluation.stability import Stability
 from snmabayes.execution import Executor, open_executor
@@ -20,8 +20,8 @@ from snmabayes.reporting import facts, findings
 from snmabayes.reporting.chart import figure, percent, printable
 from snmabayes.reporting.contents import contents
 from snmabayes.reporting.evidence import Evidence, gather
-from snmabayes.reporting.fit_charts import located, site_table
-from snmabayes.reporting.matching import check_validation_of, is_given
+from snmabayes.reporting.fit_charts import located
+from snmabayes.reporting.matching import check_validation_of, is_given, site_table
 from snmabayes.reporting.web import layout
 from snmabayes.selection.fit import Fit, check_fit
 from snmabayes.validation.result import Validation
@@ -73,7 +73,7 @@ def report(
         evidence = gather(fit, backtest, stability, seed, workers)
         page = _render({"title": title, **_context(fit, evidence, validation, table)})
         scratch.write_text(page, encoding="utf-8", newline="")
-    return Path(path)
+    return expanded(path)
 
 
 def _context(
@@ -121,7 +121,7 @@ def _render(context: dict[str, Any]) -> str:
         # Control characters in a name or a note must not reorder or hide the text around it.
         finalize=lambda value: printable(value) if type(value) is str else value,
     )
-    environment.globals |= {"layout": layout, "counted": findings.counted}
+    environment.globals |= {"layout": layout, "counted": counted}
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
     environment.filters |= {
         "figure": figure,

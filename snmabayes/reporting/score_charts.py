@@ -5,7 +5,6 @@ import pandas as pd
 from scipy import special
 
 from snmabayes.arrays import Floats
-from snmabayes.errors import InputError
 from snmabayes.evaluation.result import Backtest
 from snmabayes.evaluation.stability import Stability
 from snmabayes.reporting.chart import (
@@ -105,7 +104,7 @@ def _pool_thin_bins(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def inclusion(stability: Stability, *, count: int) -> Chart:
-    frequency = _checked(stability).frequency
+    frequency = stability.frequency
     chosen = frequency.index.isin(stability.sentinels.index)
     others = np.flatnonzero(~chosen & (frequency > 0).to_numpy())
     # Where not all fit, the sentinels that are always picked say least.
@@ -121,7 +120,7 @@ def inclusion(stability: Stability, *, count: int) -> Chart:
 
 
 def importance(stability: Stability, *, count: int) -> Chart:
-    table = _checked(stability).sentinels.head(count)
+    table = stability.sentinels.head(count)
     rows = np.arange(len(table), dtype=float)
     loss, left = table["loss"].to_numpy(), table["loss_with_stand_in"].to_numpy()
     marks: list[Mark] = [
@@ -133,12 +132,6 @@ def importance(stability: Stability, *, count: int) -> Chart:
     if len(table) < len(stability.sentinels):
         title += f" (the first {count})"
     return Chart(title, across, Axis.of_names(table.index), marks)
-
-
-def _checked(stability: Stability) -> Stability:
-    if not isinstance(stability, Stability):
-        raise InputError(f"expected the result of stability(fit); got {type(stability).__name__}")
-    return stability
 
 
 def _bars(

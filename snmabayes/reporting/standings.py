@@ -2,7 +2,6 @@
 
 import pandas as pd
 
-from snmabayes.errors import InputError
 from snmabayes.evaluation.result import Backtest
 from snmabayes.evaluation.trial import GIVEN, OURS, RIDGE
 
@@ -23,22 +22,6 @@ NAMES = {
 def score_of(backtest: Backtest) -> tuple[str, str]:
     """The column of the main score, and its name."""
     return ("rmse", "RMSE") if "rmse" in backtest.scores else ("log_loss", "log loss")
-
-
-def check_backtest(backtest: Backtest) -> Backtest:
-    if not isinstance(backtest, Backtest):
-        raise InputError(f"expected the result of backtest(...); got {type(backtest).__name__}")
-    return backtest
-
-
-def size_of(backtest: Backtest, k: int | None) -> int:
-    """The k that is meant: the one asked for, or the only one there is."""
-    sizes = list(check_backtest(backtest).forecasts)
-    if k is None and len(sizes) == 1:
-        return sizes[0]
-    if k is None or k not in sizes:
-        raise InputError(f"the backtest has k = {sizes}; choose one of them with k=, not {k!r}")
-    return k
 
 
 def names_in(backtest: Backtest, k: int) -> dict[str, str]:

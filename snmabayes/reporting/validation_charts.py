@@ -21,8 +21,8 @@ from snmabayes.validation.result import Validation
 MOST_LINKS, MOST_GAMMAS = 1500, 20
 
 
-def agreement(validation: Validation, step: int | None = None) -> Chart:
-    links = _checked(validation).links
+def agreement(validation: Validation, step: int | None) -> Chart:
+    links = validation.links
     if links.empty:
         raise InputError("this validation compared no links; use against='conditional' or 'both'")
     step = _step(links["step"].tolist(), step)
@@ -39,8 +39,8 @@ def agreement(validation: Validation, step: int | None = None) -> Chart:
     return Chart(f"Links, with {step} sites in the model", across, up, marks, aspect=0.8)
 
 
-def gammas(validation: Validation, step: int | None = None) -> Chart:
-    table = _checked(validation).hyperparameters
+def gammas(validation: Validation, step: int | None) -> Chart:
+    table = validation.hyperparameters
     table = table[table["parameter"] == "gamma"]
     if table.empty:
         raise InputError("this validation sampled no gamma; use against='full' or 'both'")
@@ -61,12 +61,6 @@ def gammas(validation: Validation, step: int | None = None) -> Chart:
     ]
     across = Axis.around("Gamma (log scale)", estimate, low, high, kind="log")
     return Chart(title, across, Axis.of_names(table["site"].tolist()), marks)
-
-
-def _checked(validation: Validation) -> Validation:
-    if not isinstance(validation, Validation):
-        raise InputError(f"expected the result of validate(fit); got {type(validation).__name__}")
-    return validation
 
 
 def _step(steps: list[int], step: int | None) -> int:

@@ -15,6 +15,7 @@ from snmabayes.errors import check_count
 from snmabayes.execution import Executor, open_executor, run_each
 from snmabayes.mcmc import cost
 from snmabayes.mcmc.advi import advi
+from snmabayes.mcmc.density import sampling_alone
 from snmabayes.mcmc.draws import covariances
 from snmabayes.mcmc.health import effective_size
 from snmabayes.mcmc.nuts import Effort, sound_draws
@@ -24,7 +25,7 @@ from snmabayes.validation import verdicts
 from snmabayes.validation.agreement import Reference
 from snmabayes.validation.conditional import compare_normal
 from snmabayes.validation.scope import Scope
-from snmabayes.validation.step import Step, sampling_alone
+from snmabayes.validation.step import Step
 
 BERNOULLI = ("tied", "shared", "jaakkola", "quadrature")
 # Draws a chain from ADVI's fit: enough that its moments carry about 1 % of error.

@@ -46,7 +46,8 @@ class Validation:
         hyperparameters: One row per step and gamma or noise of the full question: the
             point estimate, and the posterior's median and 95 % interval.
         inclusion: By step and site, the probability of being among the k strongest.
-        digest: Identifies the data, model and path that were checked; see `belongs_to`.
+        sentinels: Those of the fit that was checked.
+        fingerprint: A hash of that fit, whose start its report shows; see `belongs_to`.
         settings: The options of `validate` that reproduce this, as JSON values.
         notes: What was left unchecked, and why.
     """
@@ -56,7 +57,7 @@ class Validation:
     hyperparameters: pd.DataFrame
     inclusion: pd.DataFrame
     sentinels: tuple[str, ...]
-    digest: str
+    fingerprint: str
     settings: Mapping[str, Any]
     notes: tuple[str, ...]
 
@@ -72,7 +73,7 @@ class Validation:
 
     def belongs_to(self, fit: Fit) -> bool:
         """Whether this is a check of that fit: the same data, model, path and k."""
-        return self.digest == fit_digest(fit)
+        return self.fingerprint == fingerprint_of(fit)
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write one netCDF file that `load` reads back."""
@@ -104,7 +105,7 @@ def worst(verdicts: Iterable[str]) -> str:
     return max(verdicts, key=VERDICTS.index)
 
 
-def fit_digest(fit: Fit) -> str:
+def fingerprint_of(fit: Fit) -> str:
     """A hash of what a fit was given and what it chose, which rounding error cannot change."""
     panel = fit.design.panel
     declared = [fit.model.to_dict(), list(map(str, fit.sites)), fit.path.order.tolist(), fit.k]

@@ -11,6 +11,7 @@ from scipy import special, stats
 
 from snmabayes.analytic.estimation import estimate
 from snmabayes.data.regression import Hyperparameters, Regression
+from snmabayes.display import Displayed
 from snmabayes.errors import check_choice, check_count
 from snmabayes.execution import Executor, open_executor, run_each
 from snmabayes.selection.fit import Fit, check_fit
@@ -23,7 +24,7 @@ LEAST_REPLICATES = 20
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class RankCheck:
+class RankCheck(Displayed):
     """Where the truth fell in the analytic posterior, over simulated data sets.
 
     Attributes:
@@ -47,6 +48,7 @@ class RankCheck:
 
     @property
     def verdict(self) -> str:
+        """The worst quantity's: "good", "caution" or "poor"."""
         return worst(self.table["verdict"])
 
     def plot(self, **options: Any) -> Any:
@@ -59,14 +61,9 @@ class RankCheck:
             xr.DataTree.from_dict({"prior_sbc": xr.Dataset(ranks, coords)}), **options
         )
 
-    def __repr__(self) -> str:
-        return f"{self._headline()}\n{self.table.to_string(float_format='{:.3g}'.format)}"
-
-    def _repr_html_(self) -> str:
-        return f"<p>{self._headline()}</p>{self.table.to_html(float_format='{:.3g}'.format)}"
-
-    def _headline(self) -> str:
-        return f"{self.verdict}: simulation-based calibration, {len(self.ranks)} replicates"
+    def _parts(self) -> list[str | pd.DataFrame]:
+        headline = f"{self.verdict}: simulation-based calibration, {len(self.ranks)} replicates"
+        return [headline, self.table]
 
 
 def sbc(

@@ -8,10 +8,11 @@ import numpy as np
 
 from snmabayes.arrays import Ints
 from snmabayes.data.gaps import column_means
-from snmabayes.errors import InputError, check_count, listing
+from snmabayes.errors import InputError, check_count
 from snmabayes.mcmc import cost
 from snmabayes.mcmc.draws import CHAINS
 from snmabayes.mcmc.nuts import Effort
+from snmabayes.selection.constraints import positions
 from snmabayes.selection.fit import Fit
 from snmabayes.validation.importance import K_HAT_DRAWS, PROPOSALS_PER_DRAW
 from snmabayes.validation.step import Step
@@ -126,15 +127,10 @@ def given_steps(fit: Fit, steps: int | Iterable[int]) -> list[Step]:
 
 
 def given_targets(fit: Fit, sites: Iterable[Any]) -> Ints:
-    """The positions of the sites that a user named, matched as text."""
-    many = isinstance(sites, Iterable) and not isinstance(sites, str)
-    names = [str(site) for site in (sites if many else [sites])]
-    if not names:
+    """The positions of the sites that a user named, in the order of the data."""
+    if not len(found := positions(sites, fit.sites, "sites")):
         raise InputError("sites is empty; leave it out for the default")
-    known = fit.sites.map(str)
-    if unknown := [name for name in names if name not in known]:
-        raise InputError(f"sites names {listing(unknown)}, but there is no such site")
-    return np.flatnonzero(known.isin(names))
+    return np.sort(found)
 
 
 def _candidates(fit: Fit) -> int:

@@ -1,8 +1,5 @@
 """One point of the path."""
 
-import threading
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -10,21 +7,8 @@ from snmabayes.analytic.estimation import estimate
 from snmabayes.analytic.posterior import Posterior
 from snmabayes.data.design import Basis
 from snmabayes.data.regression import Regression
-from snmabayes.execution.guards import one_blas_thread
 from snmabayes.mcmc.labelled import coordinates
 from snmabayes.selection.fit import Fit
-
-_turn = threading.Lock()
-
-
-@contextmanager
-def sampling_alone() -> Iterator[None]:
-    """One check at a time in a process, since PyTensor's settings are global.
-
-    It has one BLAS thread wherever it runs: NUTS would turn a last bit into another chain.
-    """
-    with _turn, one_blas_thread():
-        yield
 
 
 @dataclass(frozen=True, eq=False)

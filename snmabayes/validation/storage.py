@@ -3,7 +3,7 @@
 import pandas as pd
 
 from snmabayes.arrays import Floats
-from snmabayes.data.archive import read_archive, write_archive
+from snmabayes.data.archive import Archive, write_archive
 from snmabayes.data.writing import PathLike
 from snmabayes.validation.result import Validation
 
@@ -22,7 +22,7 @@ def save_validation(validation: Validation, path: PathLike) -> None:
     header = {
         "tables": tables,
         "sentinels": validation.sentinels,
-        "digest": validation.digest,
+        "digest": validation.fingerprint,
         "settings": dict(validation.settings),
         "notes": validation.notes,
     }
@@ -30,12 +30,12 @@ def save_validation(validation: Validation, path: PathLike) -> None:
 
 
 def load_validation(path: PathLike) -> Validation:
-    """Read what `Validation.save` wrote.
+    """Read what `Validation.save` wrote, and refuse any other file."""
+    return unpack_validation(Archive.read(path, "validation"))
 
-    Raises:
-        InputError: If the file is damaged, foreign, or from a newer release.
-    """
-    header, arrays = read_archive(path, "validation")
+
+def unpack_validation(archive: Archive) -> Validation:
+    header, arrays = archive.header, archive.arrays
     tables = {
         name: pd.DataFrame(
             {
@@ -48,7 +48,7 @@ def load_validation(path: PathLike) -> Validation:
     return Validation(
         **tables,
         sentinels=tuple(header["sentinels"]),
-        digest=header["digest"],
+        fingerprint=header["digest"],
         settings=header["settings"],
         notes=tuple(header["notes"]),
     )

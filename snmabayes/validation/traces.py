@@ -8,7 +8,7 @@ import xarray as xr
 
 from snmabayes.arrays import Floats
 from snmabayes.errors import ConvergenceWarning, InputError, listing, warn
-from snmabayes.mcmc.draws import Draws, covariances, draw_networks
+from snmabayes.mcmc.draws import Draws, draw_networks
 from snmabayes.mcmc.health import Health, effective_size
 from snmabayes.mcmc.labelled import coordinates, row_labels
 from snmabayes.selection.fit import Fit, check_fit
@@ -64,10 +64,9 @@ def compare_posterior(fit: Fit, trace: Any) -> pd.DataFrame:
         if health.faults:
             faults = ", ".join(health.faults)
             warn(f"the trace is not sound: {faults}; sample for longer", ConvergenceWarning)
-    covariance = covariances(posterior, np.arange(len(fit.sites)))
     basis, rows = fit.forecaster.basis, []
     means = basis.network(posterior.mean)
-    sds = basis.network(np.sqrt(np.einsum("tcc->ct", covariance)))
+    sds = basis.network(np.sqrt(posterior.variance(np.eye(len(posterior.mean)))))
     for position, (mean, sd) in enumerate(zip(means, sds, strict=True)):
         found = Agreement.of(mean, sd, Reference.of_chains(network[:, :, position], effective_size))
         strengths = np.sqrt(np.mean(np.square([mean, found.reference_mean]), axis=(1, 2)))

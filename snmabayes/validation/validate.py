@@ -10,13 +10,14 @@ import pandas as pd
 
 from snmabayes.errors import InputError, check_choice, check_count, listing
 from snmabayes.execution import Executor, open_executor, run_each
+from snmabayes.mcmc.density import sampling_alone
 from snmabayes.mcmc.nuts import Effort
 from snmabayes.selection.fit import Fit, check_fit
 from snmabayes.validation.conditional import check_conditional
 from snmabayes.validation.full import check_full
-from snmabayes.validation.result import COLUMNS, Validation, fit_digest
+from snmabayes.validation.result import COLUMNS, Validation, fingerprint_of
 from snmabayes.validation.scope import Scope, given_steps, given_targets
-from snmabayes.validation.step import Step, sampling_alone
+from snmabayes.validation.step import Step
 
 _DETAILS = {
     "links": ("step", "column", "site", "mean", "sd", "reference_mean", "reference_sd", "k_hat"),
@@ -88,7 +89,7 @@ def validate(
         table=_gather(answers, "table", COLUMNS),
         **{name: _gather(answers, name, columns) for name, columns in _DETAILS.items()},
         sentinels=tuple(map(str, fit.sentinels)),
-        digest=fit_digest(fit),
+        fingerprint=fingerprint_of(fit),
         settings={
             "against": against,
             "method": method,

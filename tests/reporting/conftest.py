@@ -10,7 +10,7 @@ import pytest
 
 import snmabayes as sb
 from snmabayes.reporting.report import report
-from snmabayes.validation.result import Validation, fit_digest
+from snmabayes.validation.result import Validation, fingerprint_of
 
 NAMES = [
     "<script>window.hacked = 1</script>",
@@ -95,5 +95,5 @@ def validation_of(fit):
     settings = {"against": "both", "method": "mcmc", "seed": 0}
     sentinels = tuple(fit.sentinels)
     return Validation(
-        table, links, gammas, pd.DataFrame(), sentinels, fit_digest(fit), settings, ()
+        table, links, gammas, pd.DataFrame(), sentinels, fingerprint_of(fit), settings, ()
     )

@@ -88,7 +88,7 @@ def test_bars_are_the_scores(case):
 
 def test_the_heat_map_shows_links_and_their_doubt(case):
     targets = case.fit.sites[::3]
-    (cells,) = plots.network(case.fit, targets=targets).collections
+    (cells,) = plots.network(case.fit, sites=targets).collections
     mean = case.fit.network.isel(term=0).sel(site=targets).T.to_numpy().ravel()
     assert_allclose(cells.get_array(), mean)
 
@@ -107,6 +107,13 @@ def test_a_fan_sets_each_forecast_beside_what_followed(case):
     assert_allclose(x.compressed(), matplotlib.dates.date2num(case.cases.index[-6:]))
     assert_allclose(y.compressed(), case.cases["town 9"][-6:])
     assert_allclose(ax.lines[0].get_ydata(), forecast.mean.sel(site="town 9", horizon=2))
+
+
+def test_a_fan_takes_a_horizon_from_the_forecasts_own_coordinates(case):
+    forecast = case.fit.forecast(case.cases[-3:], horizons=2)
+    last = forecast.mean["horizon"].to_numpy()[-1]
+    line = plots.fan(forecast, site="town 9", horizon=last).lines[0]
+    assert_allclose(line.get_ydata(), forecast.mean.sel(site="town 9", horizon=2))
 
 
 def test_a_total_leaves_out_a_site_that_has_no_reading(case):
@@ -136,6 +143,8 @@ def test_bad_arguments_name_what_mends_them(case):
     for call, message in [
         (lambda: plots.comparison(case.backtest), "choose one of them with k="),
         (lambda: plots.comparison(case.fit), "result of backtest"),
+        (lambda: plots.inclusion(case.backtest), "result of stability"),
+        (lambda: plots.agreement(case.fit), "result of validate"),
         (lambda: plots.fan(case.backtest, k=3, site="nowhere"), "nowhere"),
         (lambda: plots.fan(case.backtest, case.cases, k=3), "brings its own"),
         (lambda: plots.network(case.fit, term="cubic"), "'linear'"),

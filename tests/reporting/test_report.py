@@ -88,7 +88,8 @@ def test_the_figures_for_unmonitored_sites_are_theirs(fit, results, page_of):
 def test_a_given_network_is_scored_as_it_is():
     network = ["town 0", "town 1"]
     assessed = sb.assess(CASES, network, model=QUICK)
-    held = evidence.gather(assessed.fit, None, sb.stability(assessed.fit, replicates=1), 0).held_out
+    stability = sb.stability(assessed.fit, replicates=1)
+    held = evidence.gather(assessed.fit, None, stability, seed=0, workers=None).held_out
     given, fresh = assessed.scores["rmse"]
     assert given > 1.1 * fresh
     assert held.own.curve.loc[2, "rmse"] == pytest.approx(given, rel=1e-3)
