@@ -34,7 +34,6 @@ class HeldOut:
         curve: By k, the error of our selection.
         unwatched: (origin, site) whether the site was no sentinel in that origin's fold.
         past_mean: (origin, site) its mean in that fold's training rows.
-        coarser: Whether the tests used a faster approximation than the fit.
     """
 
     rivals: Backtest
@@ -42,7 +41,6 @@ class HeldOut:
     curve: pd.Series
     unwatched: Bools
     past_mean: Floats
-    coarser: bool
 
 
 @dataclass(eq=False)
@@ -104,7 +102,7 @@ def gather(
 def _held_out(
     fit: Fit, rivals: Backtest | None, effort: Effort, seed: int, workers: Workers | None
 ) -> HeldOut:
-    panel, model = fit.design.panel, effort.model if rivals is None else fit.design.model
+    panel, model = fit.design.panel, fit.design.model
     settings = {**fit.settings, "backend": "analytic"}
     test = partial(compare, panel, model, workers=workers)
     if rivals is None:
@@ -134,4 +132,4 @@ def _held_out(
     unwatched = [~fit.sites.isin(chosen) for chosen in own.sentinels.loc[OURS, fit.k]]
     past = [column_means(panel.values[fold.training]) for fold in folds]
     by_origin = np.repeat(unwatched, lengths, axis=0), np.repeat(past, lengths, axis=0)
-    return HeldOut(rivals, own, curve, *by_origin, coarser=model != fit.design.model)
+    return HeldOut(rivals, own, curve, *by_origin)
