@@ -64,10 +64,12 @@ def read_across(table: Table, columns: list[int], texts: list[int], reading: Rea
     rest = sorted(set(table.names) - {*columns, episode})
     times = _header_times(table, columns, rest, reading)
 
-    runs = np.zeros(len(table), dtype=np.int64) if episode is None else table.labels(episode).codes
+    episode_of = (
+        np.zeros(len(table), dtype=np.int64) if episode is None else table.labels(episode).codes
+    )
     candidates = [j for j in rest if j < columns[0] and is_label_column(table, j, texts)]
     unfiltered = [column for column in candidates if column not in filtered]
-    named = find_site(table, unfiltered or candidates or rest[:1], runs, reading)
+    named = find_site(table, unfiltered or candidates or rest[:1], episode_of, reading)
     if not named:
         raise InputError("time runs across the header, but no column names the sites.")
     unused = [column for column in rest if column not in named + filtered]
@@ -78,10 +80,10 @@ def read_across(table: Table, columns: list[int], texts: list[int], reading: Rea
 
     table = _named_rows(table, named, episode, reading)
     sites, episodes = table.labels(*named), episode_labels(table, episode)
-    runs = episode_codes(episodes, len(table))
-    shape = (int(runs.max()) + 1, len(sites.names))
+    episode_of = episode_codes(episodes, len(table))
+    shape = (int(episode_of.max()) + 1, len(sites.names))
     check_panel_size(shape[0] * len(times), shape[1])
-    cells = runs * shape[1] + sites.codes
+    cells = episode_of * shape[1] + sites.codes
     if repeats := first_repeat(combine(cells)) is not None:
         refuse_repeats(table, cells, unused, reading, sites)
     numbers = read_numbers(table, columns, reading)

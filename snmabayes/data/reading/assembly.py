@@ -56,8 +56,8 @@ def _gaps(axis: Axis, block: Block) -> tuple[str, ...]:
     gaps = []
     for first, last in zip(edges[::2], edges[1::2] - 1, strict=True):
         gap = " to ".join(dict.fromkeys(show_time(axis.times[i]) for i in (first, last)))
-        run = block.episodes and f" in {quote(block.episodes.names[axis.episodes[first]])}"
-        gaps.append(gap + (run or ""))
+        within = block.episodes and f" in {quote(block.episodes.names[axis.episodes[first]])}"
+        gaps.append(gap + (within or ""))
     return tuple(gaps)
 
 

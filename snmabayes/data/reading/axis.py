@@ -61,15 +61,15 @@ def _scale(times: np.ndarray, within: np.ndarray) -> _Scale:
 
 
 def regular_axis(block: Block, reading: Reading) -> Axis:
-    runs = _episodes_in_order(block)
-    order = np.lexsort((block.times, runs))
-    times, runs, episodes = block.times[order], runs[order], block.episode_codes[order]
-    within = np.diff(runs) == 0
+    episode_of = _episodes_in_order(block)
+    order = np.lexsort((block.times, episode_of))
+    times, episode_of, episodes = block.times[order], episode_of[order], block.episode_codes[order]
+    within = np.diff(episode_of) == 0
     scale = _scale(times, within)
     jumps = np.diff(scale.ticks)[within]
     if not len(jumps):
         return Axis(times, episodes, order, "unknown")
-    _refuse_strays(times, runs)
+    _refuse_strays(times, episode_of)
     step = int(np.gcd.reduce(jumps))
     if block.layout == "line list":
         # Cases fall on some days only. Shared weekdays or firsts of months are a coarser report.
@@ -90,17 +90,17 @@ def regular_axis(block: Block, reading: Reading) -> Axis:
     lasts = np.append(firsts[1:], len(times)) - 1
     lengths = (scale.ticks[lasts] - scale.ticks[firsts]) // step + 1
     check_panel_size(lengths.sum(dtype=float), len(block.sites))
-    starts, run = np.cumsum(lengths) - lengths, np.repeat(np.arange(len(firsts)), lengths)
-    ticks = scale.ticks[firsts][run] + step * (np.arange(len(run)) - starts[run])
+    starts, episode = np.cumsum(lengths) - lengths, np.repeat(np.arange(len(firsts)), lengths)
+    ticks = scale.ticks[firsts][episode] + step * (np.arange(len(episode)) - starts[episode])
     own = np.cumsum(np.append(0, ~within))
-    source = np.full(len(run), -1)
+    source = np.full(len(episode), -1)
     source[starts[own] + (scale.ticks - scale.ticks[firsts][own]) // step] = order
     name = scale.name(step)
     if scale.unit == "step" and FIRST_YEAR <= times.min() <= times.max() <= LAST_YEAR:
         name = counted(step, "year")
     if not name.startswith("1 "):
         reading.note(f"the time step was taken to be {name}, as no two times are closer.")
-    return Axis(scale.times(ticks), episodes[firsts][run], source, name)
+    return Axis(scale.times(ticks), episodes[firsts][episode], source, name)
 
 
 def _episodes_in_order(block: Block) -> np.ndarray:
@@ -126,15 +126,15 @@ def _off_step(scale: _Scale, jumps: np.ndarray, step: int) -> int | None:
     return int(odd[0]) if len(odd) else None
 
 
-def _refuse_strays(times: np.ndarray, runs: np.ndarray) -> None:
+def _refuse_strays(times: np.ndarray, episode_of: np.ndarray) -> None:
     """Refuse a time so far from the rest of its episode that its year must be mistyped."""
     dated = times.dtype.kind == "M"
     ticks = times.astype(np.int64)
-    jumps = np.where(np.diff(runs) == 0, np.diff(ticks), 0)
+    jumps = np.where(np.diff(episode_of) == 0, np.diff(ticks), 0)
     least = max(300 * _DAY if dated else 50, 20 * np.median(jumps[jumps > 0]))
     century = 36_500 * _DAY if dated else np.inf
     for i in np.flatnonzero(jumps > min(least, century))[:100]:
-        start, end = np.searchsorted(runs, [runs[i], runs[i] + 1])
+        start, end = np.searchsorted(episode_of, [episode_of[i], episode_of[i] + 1])
         sides = [ticks[start : i + 1], ticks[i + 1 : end]]
         few, many = sorted(sides, key=len)
         alone = len(few) <= max(2, len(many) // 100) and len(few) < len(many)

@@ -123,9 +123,9 @@ def _read_wide(
     reading: Reading,
 ) -> Block:
     columns = _site_columns(table, rest, texts, reading)
-    table, times, episodes, runs = date_rows(table, clock, episode, columns, reading)
-    times = whole_days(times, runs)
-    if repeat := first_repeat(combine(runs, times.view(np.int64))):
+    table, times, episodes, episode_of = date_rows(table, clock, episode, columns, reading)
+    times = whole_days(times, episode_of)
+    if repeat := first_repeat(combine(episode_of, times.view(np.int64))):
         first, second = repeat
         raise InputError(
             f"{table.row_name(first)} and {table.row_name(second)} are both for "

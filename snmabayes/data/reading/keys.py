@@ -58,16 +58,16 @@ def date_rows(
     if not len(table):
         raise InputError("no row with a time is left.")
     episodes = episode_labels(table, episode)
-    runs = episode_codes(episodes, len(table))
+    episode_of = episode_codes(episodes, len(table))
     if clock is None:
-        return Dated(table, _count_rows(table, runs), episodes, runs)
-    times = row_times(table, clock, time_labels(table, clock), runs, reading)
-    return Dated(table, times, episodes, runs)
+        return Dated(table, _count_rows(table, episode_of), episodes, episode_of)
+    times = row_times(table, clock, time_labels(table, clock), episode_of, reading)
+    return Dated(table, times, episodes, episode_of)
 
 
-def _count_rows(table: Table, runs: np.ndarray) -> np.ndarray:
+def _count_rows(table: Table, episode_of: np.ndarray) -> np.ndarray:
     """Steps from 0 in each episode. An empty row is a step too, unless every other row is empty."""
-    steps = table.rows - table.rows[first_rows(runs)][runs]
+    steps = table.rows - table.rows[first_rows(episode_of)][episode_of]
     return steps // max(int(np.gcd.reduce(steps)), 1)
 
 

@@ -75,11 +75,13 @@ def _without_dropped_sites(
 def _rows_of_panel(dated: Dated, times: np.ndarray) -> tuple[np.ndarray, np.ndarray, Labels | None]:
     """Each row's place in the panel, and the time and episode of each such place."""
     # Reports come in runs of one time, and only the first of each run needs to be looked up.
-    ticks, runs = times.view(np.int64), dated.episode_codes
-    starts = np.flatnonzero(np.append(True, (ticks[1:] != ticks[:-1]) | (runs[1:] != runs[:-1])))
-    places = combine(ticks[starts], runs[starts])
+    ticks, episode_of = times.view(np.int64), dated.episode_codes
+    starts = np.flatnonzero(
+        np.append(True, (ticks[1:] != ticks[:-1]) | (episode_of[1:] != episode_of[:-1]))
+    )
+    places = combine(ticks[starts], episode_of[starts])
     firsts = starts[first_rows(places)]
-    episodes = dated.episodes and Labels(runs[firsts], dated.episodes.names)
+    episodes = dated.episodes and Labels(episode_of[firsts], dated.episodes.names)
     return np.repeat(places, np.diff(starts, append=len(times))), times[firsts], episodes
 
 
