@@ -2,10 +2,10 @@
 
 from typing import Any
 
-from snmabayes.data.archive import archive_kind
+from snmabayes.data.archive import Archive
 from snmabayes.data.writing import PathLike
 from snmabayes.errors import InputError
-from snmabayes.selection.storage import Functions, load_fit
+from snmabayes.selection.storage import Functions, unpack_fit
 
 
 def load(path: PathLike, *, functions: Functions | None = None) -> Any:
@@ -18,10 +18,13 @@ def load(path: PathLike, *, functions: Functions | None = None) -> Any:
     Raises:
         InputError: If the file is damaged, foreign, or from a newer release.
     """
-    if archive_kind(path) != "validation":
-        return load_fit(path, functions=functions)
+    archive = Archive.read(path)
+    if archive.kind == "fit":
+        return unpack_fit(archive, functions)
+    if archive.kind != "validation":
+        raise InputError(f"{path} holds a {archive.kind}, which is neither a fit nor a validation")
     if functions:
         raise InputError(f"{path} holds a validation, which needs no functions")
-    from snmabayes.validation.storage import load_validation
+    from snmabayes.validation.storage import unpack_validation
 
-    return load_validation(path)
+    return unpack_validation(archive)

@@ -73,15 +73,6 @@ class Archive:
             raise _damaged(path, error) from error
 
 
-def read_archive(path: PathLike, kind: str) -> tuple[dict[str, Any], dict[str, Floats]]:
-    archive = Archive.read(path, kind)
-    return archive.header, archive.arrays
-
-
-def archive_kind(path: PathLike) -> str:
-    return str(_attributes(path, _content(path))["snmabayes_kind"])
-
-
 def _content(path: PathLike) -> bytes:
     try:
         with expanded(path).open("rb") as file:

@@ -8,7 +8,7 @@ import xarray as xr
 
 from snmabayes.analytic.posterior import Posterior
 from snmabayes.arrays import Floats
-from snmabayes.data.archive import read_archive, write_archive
+from snmabayes.data.archive import Archive, write_archive
 from snmabayes.data.design import Design
 from snmabayes.data.labels import decode_index, encode_index
 from snmabayes.data.panel import Panel
@@ -78,9 +78,14 @@ def save_fit(fit: Fit, path: PathLike) -> None:
     write_archive(path, "fit", header, arrays)
 
 
-def load_fit(path: PathLike, *, functions: Functions | None = None) -> Fit:
-    """Read a fit back. `functions` supplies, by name, any terms that were the user's own."""
-    header, arrays = read_archive(path, "fit")
+def load_fit(path: PathLike) -> Fit:
+    """Read what `Fit.save` wrote, and refuse any other file."""
+    return unpack_fit(Archive.read(path, "fit"))
+
+
+def unpack_fit(archive: Archive, functions: Functions | None = None) -> Fit:
+    """`functions` supplies, by name, any terms that were the user's own."""
+    path, header, arrays = archive.path, archive.header, archive.arrays
 
     def fields(part: str) -> dict[str, Any]:
         return {field: arrays[f"{part}_{field}"] for field in _LAYOUT[part]}
