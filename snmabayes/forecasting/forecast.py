@@ -185,3 +185,8 @@ class Forecast(Displayed):
             return array.assign_coords(origin=self.origins.rename("origin"))
         origins = self.origins.set_names(["episode", "time"])
         return array.assign_coords(xr.Coordinates.from_pandas_multiindex(origins, "origin"))
+
+
+def unlabelled(forecast: Forecast, horizon: int) -> tuple[Distribution, Clock]:
+    """The arrays behind one horizon, and the clock that dates them."""
+    return forecast._horizons[horizon], forecast._clock

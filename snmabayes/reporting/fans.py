@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 
 from snmabayes.arrays import Floats, Ints
-from snmabayes.data.timeline import as_dates
+from snmabayes.data.timeline import Clock, as_dates
 from snmabayes.errors import InputError, check_choice, check_count
 from snmabayes.evaluation.joined import Joined
-from snmabayes.forecasting.forecast import Forecast
-from snmabayes.forecasting.predictive import BernoulliPredictive
+from snmabayes.forecasting.forecast import Forecast, unlabelled
+from snmabayes.forecasting.predictive import BernoulliPredictive, Distribution
 from snmabayes.reporting.chart import (
     BLUE,
     INK,
@@ -58,7 +58,8 @@ class Fans:
             raise InputError("observed must be a DataFrame with the forecast's sites across")
         if not panel.index.is_unique or not origins.isin(panel.index).any():
             raise InputError("observed must have one row for each time, labelled like the origins")
-        later = forecast._clock.later(origins.get_level_values(-1), horizon)
+        _, clock = unlabelled(forecast, horizon)
+        later = clock.later(origins.get_level_values(-1), horizon)
         panel = panel.rename(columns=str).reindex(columns=sites)
         if later.isna().all() or later.dtype != origins.get_level_values(-1).dtype:
             # Labels that are not times are known only by their order.
@@ -67,6 +68,14 @@ class Fans:
         if origins.nlevels == 2:
             later = pd.MultiIndex.from_arrays([origins.get_level_values(0), later])
         return cls(forecast, panel.reindex(later).to_numpy(float), horizon)
+
+    @property
+    def distribution(self) -> Distribution:
+        return unlabelled(self.forecast, self.horizon)[0]
+
+    @property
+    def clock(self) -> Clock:
+        return unlabelled(self.forecast, self.horizon)[1]
 
     @cached_property
     def rows(self) -> Ints:
@@ -77,7 +86,7 @@ class Fans:
             return np.arange(len(origins))[-most:]
         episode, names = pd.factorize(origins.get_level_values(0).map(str))
         order = list(range(len(names)))
-        if isinstance(self.forecast._horizons[self.horizon], Joined):
+        if isinstance(self.distribution, Joined):
             # A backtest's episodes come fold by fold. This order puts "9" before "10".
             order.sort(key=lambda place: re.sub(r"\d+", lambda n: n[0].zfill(20), names[place]))
         parts = [np.flatnonzero(episode == place) for place in order[-self.episodes :]]
@@ -88,7 +97,7 @@ class Fans:
     @cached_property
     def time(self) -> tuple[Axis, Floats]:
         """The axis, and each shown origin's place on it: that of the time it forecasts."""
-        origins, clock = self.forecast.origins[self.rows], self.forecast._clock
+        origins, clock = self.forecast.origins[self.rows], self.clock
         x = np.arange(len(origins), dtype=float)
         if origins.nlevels == 2:
             episode, names = pd.factorize(origins.get_level_values(0))
@@ -112,7 +121,7 @@ class Fans:
         if self.forecast.origins.nlevels == 2:
             return np.flatnonzero(steps > 1) + 1
         # Three days is only a weekend to a clock of working days.
-        longest = 3.5 if self.forecast._clock.kind == "weekday" else 1.5
+        longest = 3.5 if self.clock.kind == "weekday" else 1.5
         return (
             np.flatnonzero(steps > longest * np.median(steps)) + 1 if len(steps) else self.rows[:0]
         )
@@ -125,7 +134,7 @@ class Fans:
     @cached_property
     def quantiles(self) -> Floats | None:
         """(level, shown origin, site); None for 0/1 data, where the mean says everything."""
-        part: object = self.forecast._horizons[self.horizon]
+        part = self.distribution
         if isinstance(part.parts[0] if isinstance(part, Joined) else part, BernoulliPredictive):
             return None
         return self.forecast.quantile(LEVELS).sel(horizon=self.horizon).to_numpy()[:, self.rows]
@@ -150,7 +159,7 @@ class Fans:
         seen = ~np.isnan(self.observed)
         counted = seen | ~seen.any(axis=1, keepdims=True)
         rng = np.random.default_rng(check_count("seed", seed, least=0))
-        draws = self.forecast._horizons[self.horizon].draws(DRAWS, rng)
+        draws = self.distribution.draws(DRAWS, rng)
         sums = np.array([joint @ mask for joint, mask in zip(draws, counted, strict=True)])
         observed = np.where(seen.any(axis=1), np.nansum(self.observed, axis=1), np.nan)
         return self._chart(
