@@ -5,7 +5,7 @@ from importlib.metadata import version
 from typing import TYPE_CHECKING, Any
 
 from snmabayes.data.example import load_example
-from snmabayes.data.reading import inspect_panel, read_panel, read_sites
+from snmabayes.data.reading import Inspection, inspect_panel, read_panel, read_sites
 from snmabayes.data.simulation import Simulation, simulate
 from snmabayes.errors import ConvergenceWarning, DataWarning, InputError, WorkerError
 from snmabayes.forecasting.forecast import Forecast
@@ -59,6 +59,7 @@ __all__ = [
     "Fit",
     "Forecast",
     "InputError",
+    "Inspection",
     "Model",
     "RankCheck",
     "Simulation",
