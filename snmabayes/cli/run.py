@@ -22,7 +22,7 @@ from snmabayes.cli.reading import reads_panel
 from snmabayes.cli.validate import exit_if_untrusted
 from snmabayes.cli.workers import uses_workers
 from snmabayes.data.reading import read_panel
-from snmabayes.data.writing import protect_inputs, write_csv
+from snmabayes.data.writing import expanded, protect_inputs, write_csv
 from snmabayes.errors import InputError
 from snmabayes.execution import Executor
 from snmabayes.selection.fit import Fit
@@ -63,7 +63,7 @@ def run(
     seed: Seed = 0,
 ) -> None:
     """Pick the sentinels, forecast every site from the latest row, and write the report."""
-    size = read_size(k, planning)
+    size, out = read_size(k, planning), expanded(out)
     names = (*OUTPUTS, *PREVIOUS, *PREVIOUS.values())
     protect_inputs([out / name for name in names], [data, planning.sites, model])
     declared, panel = read_model(model), read_panel(data, **read_options)

@@ -7,7 +7,7 @@ import typer
 
 from snmabayes.cli.common import FitFile, Seed
 from snmabayes.cli.workers import uses_workers
-from snmabayes.data.writing import protect_inputs
+from snmabayes.data.writing import expanded, protect_inputs
 from snmabayes.errors import InputError
 from snmabayes.execution import Executor
 from snmabayes.selection.storage import load_fit
@@ -43,7 +43,7 @@ def validate(
     """Check a fit against MCMC. Exits 1 if the verdict is poor or inconclusive."""
     if out is not None:
         protect_inputs([out], [fit])
-        if out.is_dir():
+        if expanded(out).is_dir():
             raise InputError(f"--out names the folder {out}; give a file, such as validation.nc")
     loaded = load_fit(fit)
 
