@@ -3,8 +3,8 @@
 from typing import Any
 
 from snmabayes.data.archive import Archive
-from snmabayes.data.writing import PathLike
 from snmabayes.errors import InputError
+from snmabayes.paths import PathLike
 from snmabayes.selection.storage import Functions, unpack_fit
 
 

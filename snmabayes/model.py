@@ -5,12 +5,11 @@ import tomllib
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, fields
 from numbers import Real
-from os import PathLike
-from pathlib import Path
 from typing import Any, Literal
 
 from snmabayes.arrays import Floats
 from snmabayes.errors import InputError, check_choice
+from snmabayes.paths import PathLike, expanded
 from snmabayes.terms import TermSpec, expand, function_name
 
 Auto = Literal["auto"]
@@ -139,10 +138,10 @@ class Model:
         return cls.paper(**values) if base == "paper" else cls(**values)
 
     @classmethod
-    def from_toml(cls, path: str | PathLike[str]) -> "Model":
+    def from_toml(cls, path: PathLike) -> "Model":
         """Read a declaration whose keys are the fields, as in the files of `models/`."""
         try:
-            return cls.from_dict(tomllib.loads(Path(path).read_text(encoding="utf-8-sig")))
+            return cls.from_dict(tomllib.loads(expanded(path).read_text(encoding="utf-8-sig")))
         except (OSError, ValueError) as error:
             raise InputError(f"cannot use the model file {path}: {error}") from error
 

@@ -22,9 +22,10 @@ from snmabayes.cli.reading import reads_panel
 from snmabayes.cli.validate import exit_if_untrusted
 from snmabayes.cli.workers import uses_workers
 from snmabayes.data.reading import read_panel
-from snmabayes.data.writing import expanded, protect_inputs, write_csv
+from snmabayes.data.writing import protect_inputs, write_csv
 from snmabayes.errors import InputError
 from snmabayes.execution import Executor
+from snmabayes.paths import expanded
 from snmabayes.selection.fit import Fit
 from snmabayes.selection.select import select
 

@@ -7,9 +7,10 @@ import typer
 
 from snmabayes.cli.common import FitFile, Seed
 from snmabayes.cli.workers import uses_workers
-from snmabayes.data.writing import expanded, protect_inputs
+from snmabayes.data.writing import protect_inputs
 from snmabayes.errors import InputError
 from snmabayes.execution import Executor
+from snmabayes.paths import expanded
 from snmabayes.selection.storage import load_fit
 
 

@@ -13,8 +13,9 @@ import xarray as xr
 
 from snmabayes.arrays import Floats
 from snmabayes.data import hdf5
-from snmabayes.data.writing import PathLike, atomic, expanded
+from snmabayes.data.writing import atomic
 from snmabayes.errors import InputError
+from snmabayes.paths import PathLike, expanded
 
 # Raise it only with a migration from every earlier format, and a fixture of the new one.
 FORMAT_VERSION = 1

@@ -9,16 +9,10 @@ from pathlib import Path
 import pandas as pd
 
 from snmabayes.errors import InputError
-
-PathLike = str | os.PathLike[str]
+from snmabayes.paths import PathLike, expanded
 
 # A spreadsheet runs a cell that starts with one of these as a formula.
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
-
-
-def expanded(path: PathLike) -> Path:
-    """The path with a leading ~ as the home folder. `Path.expanduser` raises on "~draft.csv"."""
-    return Path(os.path.expanduser(path))  # noqa: PTH111
 
 
 @contextmanager

@@ -57,7 +57,7 @@ def minimise(problem: Problem, penalty: float, batch: int) -> Floats:
     """Solve on all columns, taking in `batch` at a time. Returns the pull at the optimum."""
     pull = problem.pull()
     for round_ in range(MOST_ROUNDS):
-        used = problem.links.any(axis=1)
+        used = np.asarray(problem.links.any(axis=1))
         wanting = np.flatnonzero(~used & (pull > SLACK * penalty))
         if not len(wanting) and (round_ or not used.any()):
             break

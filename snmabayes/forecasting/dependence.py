@@ -30,9 +30,9 @@ def factors_of_events(events: Floats, probability: Floats) -> Floats:
     density = np.exp(-(special.ndtri(probability) ** 2) / 2) / np.sqrt(2 * np.pi)
     density *= ~np.isnan(events)
     with_others = (errors * (errors.sum(axis=1, keepdims=True) - errors)).sum(axis=0)
-    loadings = np.full(events.shape[1], 0.3)
+    loadings, with_itself = np.full(events.shape[1], 0.3), np.square(density).sum(axis=0)
     for _ in range(30):
-        others = (density @ loadings)[:, None] - density * loadings
-        matched = with_others / np.maximum((density * others).sum(axis=0), 1e-12)
+        implied = (density @ loadings) @ density - with_itself * loadings
+        matched = with_others / np.maximum(implied, 1e-12)
         loadings = (loadings + np.clip(matched, 0, LARGEST_LOADING)) / 2
     return loadings[None, :]

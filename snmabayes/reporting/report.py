@@ -11,11 +11,12 @@ import pandas as pd
 from jinja2 import Environment, PackageLoader
 from markupsafe import Markup
 
-from snmabayes.data.writing import PathLike, atomic, expanded
+from snmabayes.data.writing import atomic
 from snmabayes.errors import InputError, check_count, counted
 from snmabayes.evaluation.result import Backtest
 from snmabayes.evaluation.stability import Stability
 from snmabayes.execution import Executor, open_executor
+from snmabayes.paths import PathLike, expanded
 from snmabayes.reporting import facts, findings
 from snmabayes.reporting.chart import figure, percent, printable
 from snmabayes.reporting.contents import contents

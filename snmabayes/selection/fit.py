@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
-from os import PathLike
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -18,6 +17,7 @@ from snmabayes.forecasting.forecast import Forecast
 from snmabayes.forecasting.forecaster import Forecaster
 from snmabayes.forecasting.recent import read_recent
 from snmabayes.model import Model
+from snmabayes.paths import PathLike
 from snmabayes.selection.constraints import Constraints
 from snmabayes.selection.path import Path
 from snmabayes.selection.plan import Plan
@@ -170,7 +170,7 @@ class Fit(Displayed):
         parts = {step: self._forecaster(step).predict(readings) for step in steps}
         return Forecast(origins, self.sites, parts, self.design.panel.timeline.clock)
 
-    def save(self, path: str | PathLike[str]) -> None:
+    def save(self, path: PathLike) -> None:
         """Write one netCDF file that `load` reads back. It holds the training data."""
         from snmabayes.selection.storage import save_fit
 

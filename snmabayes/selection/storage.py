@@ -14,11 +14,11 @@ from snmabayes.data.labels import decode_index, encode_index
 from snmabayes.data.panel import Panel
 from snmabayes.data.regression import Hyperparameters
 from snmabayes.data.timeline import Clock, Timeline
-from snmabayes.data.writing import PathLike
 from snmabayes.errors import InputError, listing
 from snmabayes.forecasting.calibration import Calibration
 from snmabayes.forecasting.forecaster import Forecaster
 from snmabayes.model import Model
+from snmabayes.paths import PathLike
 from snmabayes.selection.fit import Fit
 from snmabayes.selection.path import Path
 

@@ -4,7 +4,7 @@ import pandas as pd
 
 from snmabayes.arrays import Floats
 from snmabayes.data.archive import Archive, write_archive
-from snmabayes.data.writing import PathLike
+from snmabayes.paths import PathLike
 from snmabayes.validation.result import Validation
 
 _TABLES = ("table", "links", "hyperparameters", "inclusion")

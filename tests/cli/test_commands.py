@@ -137,3 +137,12 @@ def test_a_progress_bar_shows_in_a_terminal_only():
     assert b"Removing sites" in os.read(screen, 1 << 16)
     os.close(screen)
     os.close(terminal)
+
+
+def test_a_tilde_is_the_home_folder_for_the_model_and_the_output(main, tmp_path, monkeypatch):
+    monkeypatch.setenv("HOME", str(tmp_path / "home"))
+    assert main("simulate --sites 4 --sentinels 2 --transitions 30 --out ~/data")[0] == 0
+    (tmp_path / "home" / "model.toml").write_text("pooling = 0.5")
+    assert main("run ~/data/panel.csv -k 2 --model ~/model.toml --no-report --out ~/plan")[0] == 0
+    assert sb.load(tmp_path / "home" / "plan" / "fit.nc").model.pooling == 0.5
+    assert not (tmp_path / "~").exists()

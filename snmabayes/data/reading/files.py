@@ -19,8 +19,8 @@ from snmabayes.data.reading.options import Reading
 from snmabayes.data.reading.table import Table
 from snmabayes.data.reading.typed import from_frame, read_netcdf, read_parquet
 from snmabayes.data.reading.workbook import is_workbook, read_workbook
-from snmabayes.data.writing import expanded
 from snmabayes.errors import InputError, listing
+from snmabayes.paths import expanded
 
 Source: TypeAlias = str | os.PathLike[str] | IO[bytes] | IO[str] | pd.DataFrame
 
