@@ -19,8 +19,8 @@ import numpy as np
 import pandas as pd
 
 import snmabayes as sb
+from snmabayes.analytic.logistic import log_loss
 from snmabayes.execution import open_executor
-from snmabayes.selection.size import log_loss
 
 # name: (system, sites, training transitions, sentinels)
 SYSTEMS = {

@@ -22,10 +22,12 @@ REPEATS, PEAK_SIZE = 3, 2000
 Selector = Callable[[pd.DataFrame], list[str]]
 
 
-def bisected_lasso(panel: pd.DataFrame) -> list[str]:
+def bisected_lasso(panel: pd.DataFrame, standardise: bool = False) -> list[str]:
     """Bisect the penalty, with warm starts, until exactly K rows are not zero."""
     values = panel.to_numpy()
     inputs, targets = np.asfortranarray(values[::2]), np.asfortranarray(values[1::2])
+    if standardise:
+        inputs = inputs / inputs.std(axis=0)
     high = np.linalg.norm(inputs.T @ targets, axis=1).max() / len(inputs)
     low, lasso = high / 100, MultiTaskLasso(fit_intercept=False, warm_start=True)
     for _ in range(30):
@@ -35,6 +37,10 @@ def bisected_lasso(panel: pd.DataFrame) -> list[str]:
             break
         low, high = (penalty, high) if kept > K else (low, penalty)
     return list(panel.columns[np.argsort(-norms)[:K]])
+
+
+def standardised_lasso(panel: pd.DataFrame) -> list[str]:
+    return bisected_lasso(panel, standardise=True)
 
 
 def fast_schedule(panel: pd.DataFrame) -> list[str]:
@@ -70,7 +76,7 @@ def main() -> None:
     parser.add_argument("--seeds", type=int, default=5)
     parser.add_argument("--paper-schedule", action="store_true", help="also time it; slow")
     options = parser.parse_args()
-    repeats = {fast_schedule: REPEATS, bisected_lasso: REPEATS}
+    repeats = dict.fromkeys([fast_schedule, bisected_lasso, standardised_lasso], REPEATS)
     if options.paper_schedule:
         repeats[paper_schedule] = 1
     rows = {}

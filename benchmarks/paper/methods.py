@@ -9,10 +9,10 @@ import pandas as pd
 
 import snmabayes as sb
 from benchmarks.paper import peers
+from snmabayes.analytic.logistic import log_loss
 from snmabayes.arrays import Floats, Ints
 from snmabayes.evaluation.lasso import group_lasso, logistic_group_lasso
 from snmabayes.evaluation.placement import mutual_information
-from snmabayes.selection.size import log_loss
 
 PAPER, DEFAULT = "Model.paper()", "Model()"
 LASSO, REFIT = "Group lasso", "Group lasso, refitted"

@@ -10,11 +10,11 @@ from scipy import special
 from sklearn.covariance import ledoit_wolf
 from sklearn.linear_model import RidgeCV
 
+from snmabayes.analytic.logistic import log_loss
 from snmabayes.arrays import Floats, Ints
 from snmabayes.evaluation.lasso import LinearProblem, LogisticProblem, minimise
 from snmabayes.evaluation.placement import LEAST_SHRINKAGE
 from snmabayes.evaluation.ridge import LOGISTIC_PENALTIES, logistic_ridge, logits
-from snmabayes.selection.size import log_loss
 
 # From (row, chosen site) to (row, target).
 Predictor = Callable[[Floats], Floats]

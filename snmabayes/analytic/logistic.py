@@ -1,9 +1,11 @@
-"""Expectations of the logistic likelihood under a Gaussian predictor."""
+"""The logistic likelihood, and its expectations under a Gaussian predictor."""
 
 import numpy as np
 from scipy import special
 
 from snmabayes.arrays import Floats
+
+LEAST_PROBABILITY = 1e-6
 
 
 def _probit_mixture(size: int) -> tuple[Floats, Floats]:
@@ -38,6 +40,12 @@ _MIXTURE, _SHORT_MIXTURE, _TANH = _probit_mixture(10), _probit_mixture(6), _prob
 def moderated_sigmoid(mean: Floats, variance: Floats) -> Floats:
     """The paper's predictive probability: E[sigmoid] by the probit approximation."""
     return np.exp(-np.logaddexp(0, -mean / np.sqrt(1 + np.pi / 8 * variance)))
+
+
+def log_loss(observed: Floats, probability: Floats) -> Floats:
+    """Of each cell, in nats. A certainty that fails costs much, but not everything."""
+    probability = np.clip(probability, LEAST_PROBABILITY, 1 - LEAST_PROBABILITY)
+    return -observed * np.log(probability) - (1 - observed) * np.log1p(-probability)
 
 
 def bound_curvature(xi: Floats) -> Floats:

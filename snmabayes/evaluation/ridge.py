@@ -12,11 +12,11 @@ from scipy import optimize, special
 from sklearn.linear_model import Ridge
 
 from snmabayes.analytic.cross_validation import FOLDS
+from snmabayes.analytic.logistic import log_loss
 from snmabayes.arrays import Floats
 from snmabayes.data.design import Basis
 from snmabayes.data.gaps import column_means
 from snmabayes.forecasting.predictive import BernoulliPredictive, GaussianPredictive, Predictive
-from snmabayes.selection.size import log_loss
 from snmabayes.terms import LINEAR
 
 # In units of the inputs' sum of squares.

@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from snmabayes.analytic.logistic import log_loss
 from snmabayes.arrays import Floats
 from snmabayes.forecasting.forecast import HUB_LEVELS
 from snmabayes.forecasting.predictive import BernoulliPredictive, Predictive
-from snmabayes.selection.size import log_loss
 
 # The central intervals that the forecast hubs' 23 levels make, by their lower level.
 LOWER_LEVELS = [level for level in HUB_LEVELS if level < 0.5]

@@ -5,6 +5,7 @@ from typing import Literal
 
 import numpy as np
 
+from snmabayes.analytic.logistic import log_loss
 from snmabayes.data.timeline import DAYS_PER_YEAR
 from snmabayes.errors import counted
 from snmabayes.evaluation.stability import Stability
@@ -15,7 +16,6 @@ from snmabayes.reporting.matching import is_given
 from snmabayes.reporting.standings import ALL, standings
 from snmabayes.selection.constraints import Constraints
 from snmabayes.selection.fit import Fit
-from snmabayes.selection.size import log_loss
 from snmabayes.validation.result import Validation
 
 # A 90 % range that holds a share outside these is called too narrow or too wide.

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from snmabayes.analytic.logistic import log_loss
 from snmabayes.arrays import Floats
 from snmabayes.data.panel import Panel
 from snmabayes.execution import Workers, run_each
@@ -21,7 +22,6 @@ MOST_OF_GAIN = 0.75
 GROWTH = 1.25
 # Fits grow with the cube of k, so no more sentinels are tried than this, unless required.
 MOST_SENTINELS = 200
-LEAST_PROBABILITY = 1e-6
 
 
 def choose_size(
@@ -56,12 +56,6 @@ def choose_size(
         limit = "The constraints allow" if sizes[-1] == possible[-1] else "The search tries"
         reason += f" {limit} no more sentinels, though more might do better."
     return sizes[chosen], {"reason": reason, "curve": {"k": sizes, score: errors.tolist()}}
-
-
-def log_loss(observed: Floats, probability: Floats) -> Floats:
-    """Of each cell, in nats. A certainty that fails costs much, but not everything."""
-    probability = np.clip(probability, LEAST_PROBABILITY, 1 - LEAST_PROBABILITY)
-    return -observed * np.log(probability) - (1 - observed) * np.log1p(-probability)
 
 
 def _grid(possible: range) -> list[int]:
