@@ -42,7 +42,7 @@ class Schedule:
 
 SCHEDULES = {
     "fast": Schedule(
-        "mackay", 0.1, 1e-2, first_steps=5, batch_steps=1, single_steps=2, converge=False
+        "mackay", 0.1, 1e-2, first_steps=3, batch_steps=1, single_steps=2, converge=False
     ),
     "paper": Schedule(
         "em", 0, 1e-3, first_steps=5000, batch_steps=5000, single_steps=5000, converge=True
