@@ -20,7 +20,7 @@ DESCENT, BRACKET = 0.4, 1.02
 def select(inputs: np.ndarray, targets: np.ndarray, k: int, tolerance: float) -> list[int]:
     # Coordinate descent needs several times fewer sweeps on centred inputs.
     inputs, n = np.asfortranarray(inputs - inputs.mean(axis=0)), inputs.shape[1]
-    threads = int(os.environ.get("OMP_NUM_THREADS", 1))
+    threads = os.cpu_count() or 1
     design = adelie.matrix.kronecker_eye(inputs, n, n_threads=threads)
     likelihood, state = adelie.glm.binomial(targets.ravel()), None
     low, high = 0.0, np.linalg.norm(inputs.T @ targets, axis=1).max() / targets.size / np.sqrt(n)

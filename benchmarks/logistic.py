@@ -77,7 +77,7 @@ def rows(
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=int, default=5)
+    parser.add_argument("--seeds", type=int, default=3)
     parser.add_argument("--adelie", metavar="PYTHON", help="an interpreter that can import adelie")
     options = parser.parse_args()
     for sites, transitions, k, repeats in SIZES:
