@@ -11,13 +11,16 @@ from snmabayes.arrays import Floats, Ints
 from snmabayes.data.design import Design
 from snmabayes.data.gaps import column_means
 from snmabayes.data.regression import Regression
-from snmabayes.selection.path import weakest_first
+from snmabayes.selection.path import eliminate, weakest_first
+from snmabayes.selection.schedule import SCHEDULES, AnalyticRanker
 
 PILOT_SITES = 64
 # Tempering is dropped if the sites picked without it have less than this share of the
 # squared error, on this share of the rows.
-CLEAR_WIN, HELD_OUT = 0.98, 0.25
+CLEAR_WIN, HELD_OUT = 0.99, 0.25
 LEAST_HELD_OUT = 10
+# One ranking of all sites will not do: among thousands, a driver stands out only as others go.
+ROUGH = replace(SCHEDULES["fast"], share=1 / 3, first_steps=2, single_steps=1)
 
 
 def search_regression(design: Design, candidates: Ints, tie_rank: Ints) -> Regression:
@@ -29,17 +32,20 @@ def search_regression(design: Design, candidates: Ints, tie_rank: Ints) -> Regre
     if design.model.tempering != "auto" or design.model.family != "gaussian":
         return regression
     weights = design.error_weights()
-    best = choose_tempering(_leading(regression, _reach(regression, weights)), weights)
+    weakest = weakest_first(_reach(regression, weights), np.arange(len(candidates)))
+    best = choose_tempering(regression.keep(np.sort(weakest[-PILOT_SITES:])), weights)
     # Choosing among sites overfits a second time, which the folds on fixed sites cannot
     # see. Applying the factor twice leaves independent data, at 1, as it is.
     tempering = max(best**2, TEMPERINGS[-1])
-    if tempering < 1 and _hides_drivers(regression, tempering, best, weights):
+    if tempering < 1 and _hides_drivers(regression, tempering, best, weights, tie_rank):
         return regression
     return replace(regression, tempering=tempering)
 
 
-def _hides_drivers(regression: Regression, tempering: float, best: float, weights: Floats) -> bool:
-    """Whether an untempered screen of all sites clearly forecasts the last rows better.
+def _hides_drivers(
+    regression: Regression, tempering: float, best: float, weights: Floats, tie_rank: Ints
+) -> bool:
+    """Whether the sites of a rough, untempered search clearly forecast the last rows better.
 
     Where many sites each drive a few others, the pilot takes the rest of them for noise.
     Tempering for that noise switches off every link but a site's own.
@@ -48,20 +54,23 @@ def _hides_drivers(regression: Regression, tempering: float, best: float, weight
     if len(regression.sites) <= PILOT_SITES or count < LEAST_HELD_OUT:
         return False
     training, held = map(regression.take, np.split(np.arange(len(regression.inputs)), [-count]))
+    size = np.clip(len(regression.sites) // 2, PILOT_SITES, 2 * PILOT_SITES)
     errors = []
     for power in (1.0, tempering):
-        state = estimation.start(replace(training, tempering=power))
-        cost = estimation.iterate(state, "mackay", 0, 2)[0].step("fixed", weights)[1].cost
-        few = replace(_leading(training, cost), tempering=best)
+        ranker = AnalyticRanker(
+            replace(training, tempering=power),
+            ROUGH,
+            approximation="auto",
+            criterion="fit",
+            weights=weights,
+        )
+        leading = eliminate(ranker, ROUGH.batch_size, tie_rank).order[:size]
+        kept = np.flatnonzero(np.isin(regression.sites, leading))
+        few = replace(training.keep(kept), tempering=best)
         hyper = estimation.iterate(estimation.start(few), "mackay", 1e-2, 15)[0].hyper
-        forecast = _leading(held, cost).inputs @ Posterior.gaussian(few, hyper).mean
+        forecast = held.keep(kept).inputs @ Posterior.gaussian(few, hyper).mean
         errors.append(np.nansum((forecast - held.targets) ** 2, axis=0) @ weights)
     return errors[0] < CLEAR_WIN * errors[1]
-
-
-def _leading(regression: Regression, score: Floats) -> Regression:
-    weakest = weakest_first(score, np.arange(len(score)))
-    return regression.keep(np.sort(weakest[-PILOT_SITES:]))
 
 
 def _reach(regression: Regression, weights: Floats) -> Floats:

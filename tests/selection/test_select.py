@@ -66,6 +66,13 @@ def test_many_persistent_drivers_are_not_tempered_away(seed):
     assert len(drivers.difference(sb.select(cases, 100).sentinels)) <= 10
 
 
+@pytest.mark.parametrize(("sites", "rows", "k"), [(400, 400, 120), (1000, 500, 200)])
+def test_drivers_that_stand_out_only_along_the_path_are_not_tempered_away(sites, rows, k):
+    """A tempered search does no better than chance, which finds under a third of them."""
+    cases, drivers = driven_counts(sites, rows, k)
+    assert len(drivers.intersection(sb.select(cases, k).sentinels)) > k / 2
+
+
 def test_recovers_the_network_and_the_noise():
     terms = ("quadratic", "sin")
     truth = sb.simulate(sites=8, sentinels=3, transitions=3000, terms=terms, snr_db=20)
