@@ -24,7 +24,7 @@ from snmabayes.selection.search import Search
 
 # Sites, transitions, k, and how often each method is timed.
 SIZES = [(100, 738, 66, 5), (500, 1000, 100, 1)]
-# adelie's own is 1e-7. The second is so loose that it hardly iterates, and ranks no worse.
+# adelie's own is 1e-7. The second is so loose that it hardly iterates.
 TOLERANCES = (1e-4, 1e-1)
 
 

@@ -71,7 +71,7 @@ class Assessment(Displayed):
 
 def assess(
     data: PanelLike,
-    network: Iterable[Hashable],
+    sentinels: Iterable[Hashable],
     *,
     model: Model | None = None,
     constraints: Constraints | None = None,
@@ -82,7 +82,7 @@ def assess(
     """Fit and score the sites that are monitored today, and suggest one to add or swap.
 
     Args:
-        network: The labels of those sites.
+        sentinels: The labels of those sites.
         model, weights: As for `select`.
         constraints: Only changes that lead to a network that obeys them are suggested.
         folds, executor: As for `backtest`.
@@ -90,8 +90,8 @@ def assess(
     model, frame = check_model(model), as_frame(data)
     panel = Panel.from_frame(frame, model.covariates)
     plan = Plan.checked(panel.sites, model, constraints=constraints, weights=weights)
-    if (given := named(network, plan, "network")) is None:
-        raise InputError("network is None; name the sites that are monitored")
+    if (given := named(sentinels, plan, "sentinels")) is None:
+        raise InputError("sentinels is None; name the sites that are monitored")
     # The network is fitted as it is, whatever the constraints say of it.
     free = replace(plan, settings={n: v for n, v in plan.settings.items() if n != "constraints"})
     faults = plan.rules.broken_by(np.isin(np.arange(len(panel.sites)), given))

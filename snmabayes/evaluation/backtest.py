@@ -28,7 +28,7 @@ def backtest(
     weights: BySite | None = None,
     groups: int | None = None,
     baselines: Iterable[str] | None = None,
-    network: Iterable[Hashable] | None = None,
+    sentinels: Iterable[Hashable] | None = None,
     truth: Iterable[Hashable] | None = None,
     folds: int | None = None,
     seed: int = 0,
@@ -38,13 +38,13 @@ def backtest(
 
     Args:
         data: A panel, or a fit, which brings its data, model, constraints, weights and groups.
-        k: One number of sentinels, or several. By default that of the fit or of `network`.
+        k: One number of sentinels, or several. By default that of the fit or of `sentinels`.
         model, constraints, weights: As for `select`. The baselines get them too, and the
             scores are weighted.
         groups: As for `select`. Only our own selection uses them.
         baselines: Some of "group_lasso", "gp_mi", "qr", "largest", "random" and "all", which
             monitors every site. By default all of them. With none, only our method is run.
-        network: Sites of your own choice, scored as the selector "given".
+        sentinels: Sites of your own choice, scored as the selector "given".
         truth: The true sentinels, where they are known. It adds the failure rate.
         folds: By default 3, forward in time. With episodes, each is left out in turn; more
             than 10 are dealt into 5 folds.
@@ -65,7 +65,7 @@ def backtest(
         if data.settings["backend"] != "analytic":
             notes += ("the folds select with the analytic backend, which the fit did not use",)
         k = data.k if k is None else k
-        network = data.settings.get("network") if network is None else network
+        sentinels = data.settings.get("network") if sentinels is None else sentinels
     else:
         model, frame = check_model(model), as_frame(data)
         panel = Panel.from_frame(frame, model.covariates)
@@ -73,7 +73,7 @@ def backtest(
             panel.sites, model, constraints=constraints, weights=weights, groups=groups, seed=seed
         )
         notes = prepare(frame, panel, model)[1]
-    given, true = named(network, plan, "network"), named(truth, plan, "truth")
+    given, true = named(sentinels, plan, "sentinels"), named(truth, plan, "truth")
     sizes = _sizes(len(given) if k is None and given is not None else k, plan)
     baselines = check_baselines(baselines)
     with open_executor(executor) as workers:

@@ -166,7 +166,7 @@ def test_constant_empty_and_surplus_sites_are_scored():
         ({"k": [2, 8]}, "from 1 to 7; got 8"),
         ({"k": 2, "baselines": ["lasso"]}, "a baseline must be one of 'group_lasso'"),
         ({"k": 2, "truth": ["Atlantis"]}, "truth names 'Atlantis'"),
-        ({"network": []}, "network is empty"),
+        ({"sentinels": []}, "sentinels is empty"),
         ({"k": 2, "folds": 46}, "folds, for 45 held-out rows"),
     ],
 )

@@ -144,7 +144,7 @@ def test_results_of_another_fit_are_refused(case, fit, results, tmp_path):
         (fit, backtest(k=3), r"has k = \[3\]"),
         (fit, backtest(CASES + 1), "other rows"),
         (fit, backtest(weights={"town 0": 9}), "weights the sites differently"),
-        (fit, backtest(network=["town 0", "town 1"]), "network that was given"),
+        (fit, backtest(sentinels=["town 0", "town 1"]), "network that was given"),
         (limited, {"backtest": results["backtest"]}, "break the fit's constraints"),
         (fit, {"sites": pd.DataFrame({"latitude": [1.0]})}, "index the table by site"),
         (fit, {"sites": pd.DataFrame({"latitude": 95}, CASES.columns)}, "cannot be 95"),
