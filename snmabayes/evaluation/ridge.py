@@ -16,6 +16,7 @@ from snmabayes.analytic.logistic import log_loss
 from snmabayes.arrays import Floats
 from snmabayes.data.design import Basis
 from snmabayes.data.gaps import column_means
+from snmabayes.execution.guards import one_blas_thread
 from snmabayes.forecasting.predictive import BernoulliPredictive, GaussianPredictive, Predictive
 from snmabayes.terms import LINEAR
 
@@ -42,7 +43,10 @@ def ridge_forecast(basis: Basis, readings: Floats, weights: Floats) -> Predictiv
         own[:, basis.sites] = inputs[:, regression.site_columns[:, term]] * design.term_scale[term]
     nothing = np.empty((0, regression.n_targets))
     if regression.family == "bernoulli":
-        logit = _logistic(_reduced(inputs, rows), own, targets, weights)
+        # L-BFGS-B calls SciPy's BLAS and its objective NumPy's. With threads in both, each
+        # waits on the other's, and a fit takes many times as long.
+        with one_blas_thread():
+            logit = _logistic(_reduced(inputs, rows), own, targets, weights)
         return BernoulliPredictive(logit, np.zeros_like(logit), [], nothing, nothing)
     plain = inputs[:, regression.site_columns[:, 0]]
     choices = [_reduced(choice, rows) for choice in (plain, inputs)]
