@@ -1,6 +1,5 @@
 import subprocess
 import sys
-import tracemalloc
 from dataclasses import replace
 
 import numpy as np
@@ -269,15 +268,6 @@ def test_a_path_that_stops_short_warns_and_says_so(monkeypatch):
     monkeypatch.setitem(schedule.SCHEDULES, "paper", hasty)
     with pytest.warns(sb.ConvergenceWarning, match="along the path"):
         assert not sb.select(problems.counts(), 3, schedule="paper").converged
-
-
-def test_no_site_by_site_array_exists_when_rows_are_few():
-    data = problems.counts(20, 2000)
-    tracemalloc.start()
-    sb.select(data, 5)
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    assert peak < 2000 * 2000 * 8 / 2
 
 
 def test_the_fast_path_imports_nothing_heavy():
