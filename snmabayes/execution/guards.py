@@ -8,6 +8,8 @@ from contextlib import AbstractContextManager, ExitStack, contextmanager
 from contextvars import ContextVar
 from typing import Any
 
+from snmabayes.errors import ConvergenceWarning, DataWarning
+
 Heard = list[tuple[str, type[Warning]]]
 
 _heard: ContextVar[Heard | None] = ContextVar("heard", default=None)
@@ -45,7 +47,15 @@ def _route_warnings() -> Iterator[None]:
             heard.append((str(message), category))
 
     with warnings.catch_warnings():
-        warnings.simplefilter("always")
+        # The caller's filters judge each warning later. But what is ignored stays so, unless it
+        # is ours: PyTensor silences a false alarm of Numba's that way.
+        filters: Any = warnings.filters
+        filters[:] = [
+            (action if action == "ignore" else "always", *rest) for action, *rest in filters
+        ]
+        warnings.simplefilter("always", append=True)
+        for category in (ConvergenceWarning, DataWarning):
+            warnings.simplefilter("always", category)
         warnings.showwarning = route
         yield
 

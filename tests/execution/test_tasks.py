@@ -29,6 +29,17 @@ def test_a_warning_is_given_once_for_all_tasks_and_those_within_them():
     assert [str(each.message) for each in caught] == ["while doubling, at least once: odd"]
 
 
+def test_what_a_library_has_silenced_stays_silent_within_a_task():
+    def work(_):
+        warnings.warn("false alarm", RuntimeWarning, stacklevel=1)
+        warnings.warn("true alarm", RuntimeWarning, stacklevel=1)
+
+    with pytest.warns(RuntimeWarning) as caught:
+        warnings.filterwarnings("ignore", "false alarm")
+        run_each(work, [1], "Working")
+    assert [str(each.message) for each in caught] == ["while working, at least once: true alarm"]
+
+
 def test_threads_give_the_serial_result(threads, every_kind):
     tables, serial = every_kind
     for name, table in tables(threads).items():
