@@ -1,7 +1,9 @@
 """What a user should be told about the training rows."""
 
 import numpy as np
+import pandas as pd
 
+from snmabayes.arrays import Ints
 from snmabayes.data.design import Design
 from snmabayes.data.panel import Panel
 from snmabayes.errors import counted, listing
@@ -27,3 +29,23 @@ def training_notes(panel: Panel, design: Design) -> list[str]:
             "so the forecast there is the prior alone"
         )
     return notes
+
+
+def sentinel_notes(panel: Panel, sentinels: Ints) -> list[str]:
+    """One sentence for each kind of sentinel whose readings add nothing."""
+    readings = pd.DataFrame(panel.values[:, sentinels], columns=panel.sites[sentinels])
+    notes, levels = [], readings.nunique()
+    if (levels == 1).any():
+        notes.append(
+            f"the readings of {listing(levels.index[levels == 1])} never change, so watching "
+            "there tells nothing; lower k, or exclude such sites"
+        )
+    copies: dict[bytes, list[object]] = {}
+    for site, column in readings.loc[:, levels > 1].items():
+        copies.setdefault(column.fillna(np.inf).to_numpy().tobytes(), []).append(site)
+    return notes + [
+        f"{listing(sites)} have the same readings, so watching one tells as much as all; "
+        "drop a column that is a copy, or exclude all but one"
+        for sites in copies.values()
+        if len(sites) > 1
+    ]

@@ -15,7 +15,7 @@ from snmabayes.forecasting.forecaster import Forecaster
 from snmabayes.model import Model
 from snmabayes.selection.constraints import BySite, Constraints
 from snmabayes.selection.fit import Fit
-from snmabayes.selection.notes import training_notes
+from snmabayes.selection.notes import sentinel_notes, training_notes
 from snmabayes.selection.path import Path
 from snmabayes.selection.plan import Plan, check_model
 from snmabayes.selection.search import Search
@@ -127,11 +127,13 @@ def _fit(
             "a refit along the path did not converge, so close ranks may be swapped",
             ConvergenceWarning,
         )
+    for note in (idle := sentinel_notes(design.panel, path.order[:k])):
+        warn(note)
     return Fit(
         design=design,
         path=path,
         forecaster=Forecaster.fit(design.basis(path.order[:k])),
         weights=search.weights,
         settings={**search.plan.settings, **why},
-        notes=notes,
+        notes=(*notes, *idle),
     )

@@ -1,5 +1,6 @@
 import subprocess
 import sys
+import warnings
 from dataclasses import replace
 
 import numpy as np
@@ -16,9 +17,16 @@ from snmabayes.analytic import estimation
 from snmabayes.selection import schedule
 
 MODELS = pytest.mark.parametrize("model", [sb.Model(), sb.Model.paper()], ids=["default", "paper"])
+IDLE = pytest.mark.usefixtures("idle_sentinels")
 APPROXIMATIONS = ["auto", "tied", "shared", "jaakkola", "quadrature"]
 
 pytestmark = pytest.mark.filterwarnings("error")
+
+
+@pytest.fixture
+def idle_sentinels():
+    """The module's mark would outrank a test's own."""
+    warnings.filterwarnings("ignore", ".*so watching", sb.DataWarning)
 
 
 def assert_sound(fit, data, k):
@@ -219,6 +227,7 @@ DEGENERATE = {
 
 
 @MODELS
+@IDLE
 @pytest.mark.parametrize("name", DEGENERATE)
 def test_degenerate_counts_give_finite_results(model, name):
     data = DEGENERATE[name](problems.counts(60))
@@ -227,10 +236,28 @@ def test_degenerate_counts_give_finite_results(model, name):
 
 
 @MODELS
+@IDLE
 def test_all_zero_counts_are_forecast_as_zero(model):
     data = problems.counts(30) * 0
     fit = sb.select(data, 2, model=replace(model, family="gaussian"))
     assert_allclose(assert_sound(fit, data, 2).mean, 0, atol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("name", "message"),
+    [
+        ("a constant site", "of 'flat' never change"),
+        ("an all-zero site", "of 'none' never change"),
+        ("identical sites", "^('(a|b|town 7)'.{1,5}){3}have the same readings"),
+    ],
+)
+def test_sentinels_that_add_nothing_are_named(name, message):
+    data = DEGENERATE[name](problems.counts(60))
+    data.iloc[5] = np.nan
+    with pytest.warns(sb.DataWarning, match=message) as caught:
+        fit = sb.select(data, data.shape[1])
+    assert fit.notes == (str(caught[0].message),)
+    assert sb.select(data, 1).notes == ()
 
 
 @MODELS
@@ -240,6 +267,7 @@ def test_an_all_zero_site_ranks_last(model):
 
 
 @MODELS
+@IDLE
 @pytest.mark.parametrize("approximation", APPROXIMATIONS)
 @pytest.mark.parametrize("kind", ["zeros", "ones", "separable"])
 def test_degenerate_events_give_finite_probabilities(model, approximation, kind):
