@@ -6,7 +6,15 @@ from typing import Annotated, Any
 import pandas as pd
 import typer
 
-from snmabayes.cli.common import Data, ModelName, Seed, print_table, read_model, written_together
+from snmabayes.cli.common import (
+    Data,
+    ModelName,
+    Seed,
+    harmless,
+    print_table,
+    read_model,
+    written_together,
+)
 from snmabayes.cli.planning import Folds, Groups, MaybeFolder, Planning, plans_network
 from snmabayes.cli.reading import reads_panel
 from snmabayes.cli.workers import uses_workers
@@ -39,6 +47,10 @@ def backtest(
             "every site); or none. May be repeated.",
         ),
     ] = None,
+    sentinel: Annotated[
+        list[str] | None,
+        typer.Option(metavar="SITE", help="Also score a network of your own. Repeat it for each."),
+    ] = None,
     truth: Annotated[
         Path | None,
         typer.Option(metavar="FILE", help="The truth.csv of `simulate`, for the failure rate."),
@@ -61,6 +73,7 @@ def backtest(
         map(int, sizes),
         model=declared,
         baselines=[] if baselines == ["none"] else baselines,
+        sentinels=sentinel or None,
         truth=None if truth is None else _true_sentinels(truth),
         folds=folds,
         groups=groups,
@@ -77,7 +90,7 @@ def backtest(
     print_table(result.scores.reset_index(), f"Held out: {result.scheme}")
     typer.echo(result.summary)
     for note in result.notes:
-        typer.echo(f"Note: {note}")
+        typer.echo(harmless(f"Note: {note}"))
 
 
 def _items(flags: list[str]) -> list[str]:

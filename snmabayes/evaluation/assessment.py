@@ -3,13 +3,12 @@
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, replace
 
-import numpy as np
 import pandas as pd
 
 from snmabayes.data.panel import Panel, PanelLike, as_frame
 from snmabayes.display import Displayed
 from snmabayes.errors import InputError
-from snmabayes.evaluation.backtest import compare, named
+from snmabayes.evaluation.backtest import breaches, compare, named
 from snmabayes.evaluation.exchanges import Exchanges
 from snmabayes.evaluation.result import Backtest
 from snmabayes.evaluation.trial import GIVEN, OURS
@@ -56,10 +55,10 @@ class Assessment(Displayed):
         lines = ["No site can be added.", "No swap is possible."]
         if len(self.additions):
             site, gain = self.additions.index[0], self.additions["gain"].iloc[0]
-            lines[0] = f"Best site to add: {site}, which changes the misfit by {-gain:+.1%}."
+            lines[0] = f"Best site to add: {site}, which {_effect(gain)}."
         if len(self.swaps):
             remove, add, gain = self.swaps.iloc[0]
-            lines[1] = f"Best swap: {add} for {remove}, which changes the misfit by {-gain:+.1%}."
+            lines[1] = f"Best swap: {add} for {remove}, which {_effect(gain)}."
             if gain <= 0 and not self.notes:
                 lines[1] = "No single swap improves the network."
         return "\n".join([*lines, *(f"Note: {note}" for note in self.notes)])
@@ -67,6 +66,10 @@ class Assessment(Displayed):
     def _parts(self) -> list[str | pd.DataFrame]:
         headline = f"A network of {self.fit.k} sites. Held out: {self.backtest.scheme}"
         return [headline, self.scores, *self.summary.splitlines()]
+
+
+def _effect(gain: float) -> str:
+    return f"{'lowers' if gain >= 0 else 'raises'} the misfit by {abs(gain):.1%}"
 
 
 def assess(
@@ -92,15 +95,14 @@ def assess(
     plan = Plan.checked(panel.sites, model, constraints=constraints, weights=weights)
     if (given := named(sentinels, plan, "sentinels")) is None:
         raise InputError("sentinels is None; name the sites that are monitored")
-    # The network is fitted as it is, whatever the constraints say of it.
+    # The network is fitted as it is. Its fit keeps the constraints only if it obeys them.
     free = replace(plan, settings={n: v for n, v in plan.settings.items() if n != "constraints"})
-    faults = plan.rules.broken_by(np.isin(np.arange(len(panel.sites)), given))
-    notes = [f"the network {fault}" for fault in faults]
+    notes = breaches(given, plan)
     if not (possible := len(given) in plan.rules.sizes()):
         notes.append(f"no {len(given)} sites obey the constraints, so the fresh selection is free")
     fresh = plan if possible else free
     with open_executor(executor) as workers:
-        fit = fit_network(frame, panel, model, free, given)
+        fit = fit_network(frame, panel, model, free if notes else plan, given)
         result = compare(
             panel, model, fresh, [fit.k], fit.notes, given=given, folds=folds, workers=workers
         )

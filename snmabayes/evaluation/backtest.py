@@ -74,6 +74,8 @@ def backtest(
         )
         notes = prepare(frame, panel, model)[1]
     given, true = named(sentinels, plan, "sentinels"), named(truth, plan, "truth")
+    if given is not None:
+        notes += tuple(breaches(given, plan))
     sizes = _sizes(len(given) if k is None and given is not None else k, plan)
     baselines = check_baselines(baselines)
     with open_executor(executor) as workers:
@@ -129,6 +131,12 @@ def named(labels: Iterable[Hashable] | None, plan: Plan, what: str) -> Ints | No
     if not len(found := positions(labels, plan.sites, what)):
         raise InputError(f"{what} is empty; name at least one site")
     return found
+
+
+def breaches(given: Ints, plan: Plan) -> list[str]:
+    """A note for each constraint that the user's own sentinels break."""
+    faults = plan.rules.broken_by(np.isin(np.arange(len(plan.sites)), given))
+    return [f"the network {fault}" for fault in faults]
 
 
 def _sizes(k: object, plan: Plan) -> list[int]:

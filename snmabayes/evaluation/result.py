@@ -58,7 +58,7 @@ class Backtest(Displayed):
 
     @property
     def summary(self) -> str:
-        """For each k, how we did against the best baseline under either predictor."""
+        """How we did against the best baseline for each k, and against any given sentinels."""
         score, name = ("rmse", "RMSE") if "rmse" in self.scores else ("log_loss", "log loss")
         errors, lines = self.scores[score].to_dict(), []
         for k, ours in self.curve[score].items():
@@ -70,12 +70,17 @@ class Backtest(Displayed):
             line = f"k = {k}: {name} {ours:.4g}"
             if rivals:
                 (selector, predictor), error = min(rivals.items(), key=lambda rival: rival[1])
-                outcome = "beats it" if error < ours else "does not beat it"
-                outcome = "ties with it" if abs(error - ours) <= TIE * ours else outcome
+                outcome = _outcome(error, ours)
                 forecaster = "ridge" if predictor == RIDGE else "our predictor"
                 line += (
                     f"; the best baseline, {selector} with {forecaster}, {outcome} ({error:.4g})"
                 )
+            lines.append(f"{line}.")
+        if given := {key[2]: error for key, error in errors.items() if key[:2] == (GIVEN, OURS)}:
+            ((k, error),) = given.items()
+            line = f"The given network, k = {k}: {name} {error:.4g}"
+            if (ours := errors.get((OURS, OURS, k))) is not None:
+                line += f"; a fresh selection {_outcome(ours, error)} ({ours:.4g})"
             lines.append(f"{line}.")
         if everyone := [error for key, error in errors.items() if key[0] == "all"]:
             lines.append(f"Monitoring every site: {name} {min(everyone):.4g}.")
@@ -84,6 +89,12 @@ class Backtest(Displayed):
     def _parts(self) -> list[str | pd.DataFrame]:
         notes = [f"Note: {note}" for note in self.notes]
         return [f"Backtest: {self.scheme}", self.scores, *self.summary.splitlines(), *notes]
+
+
+def _outcome(rival: float, error: float) -> str:
+    if abs(rival - error) <= TIE * error:
+        return "ties with it"
+    return "beats it" if rival < error else "does not beat it"
 
 
 def gather(

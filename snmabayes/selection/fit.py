@@ -136,6 +136,7 @@ class Fit(Displayed):
         """The fit on the k best sites of the same path. There is no second backward search.
 
         Under constraints the swaps are made again, so that the new network obeys them too.
+        Sentinels that were given are not swapped, but added to or taken from.
 
         Raises:
             InputError: If no network of k sites obeys the constraints.
@@ -146,7 +147,11 @@ class Fit(Displayed):
         path = self.path
         if plan.constrained:
             search = Search.on(self.design, plan, path.tempering)
-            path = search.leading(path, search.choose(path.order, k))
+            if "network" in self.settings:
+                network = path.order[plan.rules.first(path.order, k)[path.order]]
+            else:
+                network = search.choose(path.order, k)
+            path = search.leading(path, network)
         of_this_k = ("reason", "size_by_budget")
         settings = {name: v for name, v in self.settings.items() if name not in of_this_k}
         if "network" in settings:

@@ -60,3 +60,10 @@ def test_bad_flags_are_refused(flags, message, tmp_path):
     (tmp_path / "backtest.csv").write_text("site,cost\ns0,1\ns1,2\n")
     with pytest.raises(sb.InputError, match=message):
         invoke(flags)
+
+
+def test_sentinels_of_your_own_are_scored_too():
+    output = invoke("panel.csv -k 2 --baseline none --folds 2 --sentinel s0 --sentinel s1")
+    panel = sb.simulate(sites=5, sentinels=2, transitions=60).panel
+    expected = run_backtest(panel, sentinels=["s0", "s1"], baselines=[], folds=2).summary
+    assert "given network" in expected and expected in output

@@ -36,7 +36,7 @@ def test_the_suggestions_are_those_of_trying_every_change(result):
     }
     remove, add, _ = result.swaps.iloc[0]
     assert (remove, add) == min(swaps, key=swaps.get)
-    assert f"Best swap: {add} for {remove}" in repr(result)
+    assert f"Best swap: {add} for {remove}, which lowers" in repr(result)
     assert result.scores.loc["given", "rmse"] > result.scores.loc["snmabayes", "rmse"]
 
 
@@ -69,3 +69,23 @@ def test_a_network_too_large_for_the_budget_is_still_scored():
     result = assess(PANEL, NETWORK, constraints=limits, folds=2)
     assert "costs 4, over the budget of 3" in result.summary and "No swap" in result.summary
     assert np.isfinite(result.scores).all(axis=None)
+
+
+def test_a_fit_keeps_the_constraints_that_its_sentinels_obey(tmp_path):
+    limits = Constraints(excluded=[STRONGEST[0]])
+    result = assess(PANEL, NETWORK, constraints=limits, folds=2)
+    result.fit.save(tmp_path / "fit.nc")
+    loaded = load_fit(tmp_path / "fit.nc")
+    assert loaded.constraints.to_dict() == limits.to_dict()
+    assert set(loaded.at(3).sentinels) == {*NETWORK, STRONGEST[2]}
+    again = backtest(loaded, baselines=[], folds=2).scores
+    np.testing.assert_allclose(again, result.backtest.scores)
+
+
+def test_a_backtest_speaks_of_given_sentinels_and_what_they_break():
+    limits = Constraints(excluded=STRONGEST[:2])
+    result = backtest(PANEL, sentinels=STRONGEST[:2], constraints=limits, baselines=[], folds=2)
+    given, ours = result.scores["rmse"].droplevel(["predictor", "k"])[["given", "snmabayes"]]
+    line = f"network, k = 2: RMSE {given:.4g}; a fresh selection does not beat it ({ours:.4g})"
+    assert line in result.summary
+    assert len(result.notes) == 1 and "holds the excluded" in result.notes[0]
