@@ -1,6 +1,7 @@
 """The `snmabayes` command."""
 
 import io
+import signal
 import sys
 import warnings
 from typing import Annotated, Any
@@ -48,6 +49,8 @@ def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         # A terminal that lacks a letter of some site's name must not stop the job.
         sys.stdout.reconfigure(errors="backslashreplace")
+    # Unwinding, as on Ctrl-C, removes half-written files and the workers' copy of the data.
+    handler = signal.signal(signal.SIGTERM, signal.default_int_handler)
     with warnings.catch_warnings():
         warnings.showwarning = _print_warning
         try:
@@ -55,3 +58,5 @@ def main() -> None:
         except (InputError, WorkerError) as error:
             print(f"error: {error}", file=sys.stderr)
             sys.exit(2 if isinstance(error, InputError) else 3)
+        finally:
+            signal.signal(signal.SIGTERM, handler)

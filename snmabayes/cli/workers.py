@@ -23,6 +23,7 @@ def uses_workers(command: Callable[..., Result]) -> Callable[..., Result]:
     def opened(*, executor: Executor, **arguments: Any) -> Result:
         # Dask logs a traceback for a lost connection, which the command reports in one line.
         logging.getLogger("distributed.batched").setLevel(logging.WARNING)
+        logging.getLogger("distributed.client").addFilter(lambda record: not record.exc_info)
         with open_executor(executor) as workers:
             return command(executor=workers, **arguments)
 

@@ -3,7 +3,7 @@
 Nothing here depends on k, so every k still lies on one path.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
@@ -23,6 +23,11 @@ ENOUGH_SURVIVORS = 400
 
 def group_settings(groups: object, required: Bools, excluded: Bools) -> dict[str, Any]:
     """The number of groups, and of the sites that reach the last pass, required ones included."""
+    if isinstance(groups, Iterable) and not isinstance(groups, str):
+        raise InputError(
+            "groups is a number of random groups to screen the sites in; "
+            "for groups of your own, use Constraints(region=...)"
+        )
     free = int((~required & ~excluded).sum())
     if free < LEAST_GROUPS:
         raise InputError(

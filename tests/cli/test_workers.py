@@ -1,4 +1,8 @@
+import os
 import socket
+import subprocess
+import sys
+import time
 from pathlib import Path
 
 import pytest
@@ -71,3 +75,15 @@ def test_lost_workers_exit_3(command, monkeypatch):
     code, _, err = command(f"{RUN} --out plan")
     assert code == 3
     assert "The selection is saved" in err and "error: a worker ended" in err
+
+
+@pytest.mark.skipif(os.name != "posix", reason="Windows has no SIGTERM to handle")
+def test_a_terminated_command_leaves_no_copy_of_the_data(command, tmp_path):
+    line = "-m snmabayes backtest cases.csv -k 2 --jobs 2"
+    environment = os.environ | {"TMPDIR": str(tmp_path)}
+    with subprocess.Popen([sys.executable, *line.split()], env=environment) as process:
+        while not list(tmp_path.glob("snmabayes-*/parcel")) and process.poll() is None:
+            time.sleep(0.02)
+        process.terminate()
+    assert process.returncode == 130
+    assert not list(tmp_path.glob("snmabayes-*"))

@@ -122,6 +122,8 @@ def test_groups_that_cannot_be_used_are_refused(fit):
     for groups in (3, 25, True, 4.0, "auto"):
         with pytest.raises(sb.InputError, match="from 4 to 24"):
             sb.select(CASES, 2, groups=groups)
+    with pytest.raises(sb.InputError, match=r"Constraints\(region="):
+        sb.select(CASES, 2, groups=pd.Series("north", CASES.columns))
     with pytest.raises(sb.InputError, match="at least 4 sites"):
         sb.select(CASES.iloc[:, :3], 2, groups=4)
     with pytest.raises(sb.InputError, match="leave one out"):
