@@ -112,14 +112,13 @@ def test_report_does_not_overwrite_its_input(command):
 def test_heavy_packages_load_only_when_needed(command):
     code = f"""
 import sys
-# Where Dask is installed, xarray imports it for any array, and Dask imports Jinja2.
-sys.modules["dask"] = None
 from snmabayes.cli import app
-heavy = {{"jinja2", "sklearn", "matplotlib", "pymc", "arviz"}}
+# Jinja2 itself tells nothing: xarray may import Dask, which imports it.
+heavy = {{"snmabayes.reporting", "sklearn", "matplotlib", "pymc", "arviz"}}
 for flags in ("--no-report", ""):
     app(f"{RUN} {{flags}}".split(), standalone_mode=False)
     print("loaded", sorted(heavy & set(sys.modules)))
 """
     out = subprocess.run([sys.executable, "-c", code], check=True, capture_output=True, text=True)
     loaded = [line for line in out.stdout.splitlines() if line.startswith("loaded")]
-    assert loaded == ["loaded []", "loaded ['jinja2', 'sklearn']"]
+    assert loaded == ["loaded []", "loaded ['sklearn', 'snmabayes.reporting']"]
