@@ -33,11 +33,17 @@ class Processes(Workers):
     def __init__(self, count: int) -> None:
         self._count = count
         self._pool: Any = None
+        self._earlier_threads = set(threading.enumerate())
 
     def close(self) -> None:
         if self._pool is not None:
             pool, self._pool = self._pool, None
             pool.shutdown(kill_workers=True)
+            # loky does not wait for its feeder, which may be freeing a semaphore. If Python
+            # exits meanwhile, that is reported as a leak.
+            for thread in set(threading.enumerate()) - self._earlier_threads:
+                if thread.name == "QueueFeederThread":
+                    thread.join(PULSE)
 
     @contextmanager
     def _submit(self, parcel: Parcel, count: int) -> Iterator[dict[int, Any]]:

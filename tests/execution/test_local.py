@@ -77,7 +77,7 @@ def test_a_killed_worker_is_a_clear_error(processes):
 
 
 UNGUARDED = """
-import os, pathlib, time
+import os, pathlib, threading, time
 from snmabayes.execution import open_executor, run_each
 
 def work(_):
@@ -89,7 +89,7 @@ try:
     with open_executor(2) as workers:
         run_each(work, range(9), "Sleeping", workers)
 except KeyboardInterrupt:
-    print("interrupted")
+    print("interrupted", *(t.name for t in threading.enumerate() if "Feeder" in t.name))
 """
 
 
