@@ -26,8 +26,7 @@ def check_baselines(names: Iterable[str] | None) -> tuple[str, ...]:
 
 def pick(name: str, design: Design, search: Search, k: int, seed: np.random.SeedSequence) -> Ints:
     """A baseline's k sites: the first in its ranking that the constraints allow."""
-    order = search.regression.sites[_rank(name, design, search, k, seed)]
-    return order[search.plan.rules.first(order, k)[order]]
+    return search.first(search.regression.sites[_rank(name, design, search, k, seed)], k)
 
 
 def _rank(name: str, design: Design, search: Search, k: int, seed: np.random.SeedSequence) -> Ints:

@@ -147,11 +147,8 @@ class Fit(Displayed):
         path = self.path
         if plan.constrained:
             search = Search.on(self.design, plan, path.tempering)
-            if "network" in self.settings:
-                network = path.order[plan.rules.first(path.order, k)[path.order]]
-            else:
-                network = search.choose(path.order, k)
-            path = search.leading(path, network)
+            pick = search.first if "network" in self.settings else search.choose
+            path = search.leading(path, pick(path.order, k))
         of_this_k = ("reason", "size_by_budget")
         settings = {name: v for name, v in self.settings.items() if name not in of_this_k}
         if "network" in settings:

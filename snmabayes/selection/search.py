@@ -66,6 +66,10 @@ class Search:
             remaining=np.concatenate([path.remaining, np.full(len(excluded), len(everyone))]),
         )
 
+    def first(self, order: Ints, k: int) -> Ints:
+        """The first k sites of a ranking that the rules allow, with no swaps."""
+        return order[self.plan.rules.first(order, k)[order]]
+
     def choose(self, order: Ints, k: int | None) -> Ints:
         """The best network that obeys the rules, starting from a path's order, and in it."""
         if not self.plan.constrained:
