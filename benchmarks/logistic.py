@@ -16,10 +16,10 @@ import pandas as pd
 
 import snmabayes as sb
 from benchmarks.measuring import best_of
-from snmabayes.data.design import Design
-from snmabayes.data.panel import Panel
 from snmabayes.evaluation.lasso import logistic_group_lasso
-from snmabayes.selection.plan import Plan
+from snmabayes.model.design import Design
+from snmabayes.panel.panel import Panel
+from snmabayes.selection.request import Request
 from snmabayes.selection.search import Search
 
 # Sites, transitions, k, and how often each method is timed.
@@ -31,7 +31,7 @@ TOLERANCES = (1e-4, 1e-1)
 def search_alone(panel: pd.DataFrame, k: int) -> list[str]:
     """The sentinels that `select` picks, without their posterior."""
     checked, model = Panel.from_frame(panel), sb.Model.paper()
-    path = Search.on(Design(checked, model), Plan.checked(checked.sites, model)).walk()
+    path = Search.on(Design(checked, model), Request.checked(checked.sites, model)).walk()
     return list(checked.sites[path.order[:k]])
 
 

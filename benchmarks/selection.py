@@ -13,8 +13,8 @@ from sklearn.linear_model import MultiTaskLasso
 import snmabayes as sb
 from benchmarks.measuring import best_of
 from snmabayes.analytic.gaussian import GaussianState
-from snmabayes.data.design import Design
-from snmabayes.data.panel import Panel
+from snmabayes.model.design import Design
+from snmabayes.panel.panel import Panel
 
 SITES, TRANSITIONS, K, SNR_DB = 500, 500, 100, 10
 REPEATS, PEAK_SIZE = 3, 2000

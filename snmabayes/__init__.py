@@ -4,16 +4,16 @@ from importlib import import_module
 from importlib.metadata import version
 from typing import TYPE_CHECKING, Any
 
-from snmabayes.data.example import load_example
-from snmabayes.data.reading import Inspection, inspect_panel, read_panel, read_sites
-from snmabayes.data.simulation import Simulation, simulate
+from snmabayes.datasets.example import load_example
+from snmabayes.datasets.simulation import Simulation, simulate
 from snmabayes.errors import ConvergenceWarning, DataWarning, InputError, WorkerError
+from snmabayes.fit.fit import Fit
+from snmabayes.fit.select import select
 from snmabayes.forecasting.forecast import Forecast
 from snmabayes.loading import load
-from snmabayes.model import Model
+from snmabayes.model.declaration import Model
+from snmabayes.reading import Inspection, inspect_panel, read_panel, read_sites
 from snmabayes.selection.constraints import Constraints
-from snmabayes.selection.fit import Fit
-from snmabayes.selection.select import select
 
 if TYPE_CHECKING:
     from snmabayes import plots
@@ -21,33 +21,29 @@ if TYPE_CHECKING:
     from snmabayes.evaluation.backtest import backtest
     from snmabayes.evaluation.result import Backtest
     from snmabayes.evaluation.stability import Stability, stability
+    from snmabayes.interop.export import to_arviz
+    from snmabayes.interop.traces import compare_posterior, regression_data
     from snmabayes.reporting.report import report
     from snmabayes.validation.approximations import compare_approximations
-    from snmabayes.validation.export import to_arviz
     from snmabayes.validation.result import Validation
     from snmabayes.validation.sbc import RankCheck, sbc
-    from snmabayes.validation.traces import compare_posterior, regression_data
     from snmabayes.validation.validate import validate
 
 __version__ = version("snmabayes")
 
 # These load PyMC, Matplotlib or scikit-learn, which take seconds, so they wait for first use.
 _LAZY = {
-    "Assessment": "evaluation.assessment",
-    "Backtest": "evaluation.result",
-    "RankCheck": "validation.sbc",
-    "Stability": "evaluation.stability",
-    "Validation": "validation.result",
-    "assess": "evaluation.assessment",
-    "backtest": "evaluation.backtest",
-    "compare_approximations": "validation.approximations",
-    "compare_posterior": "validation.traces",
-    "regression_data": "validation.traces",
-    "report": "reporting.report",
-    "sbc": "validation.sbc",
-    "to_arviz": "validation.export",
-    "stability": "evaluation.stability",
-    "validate": "validation.validate",
+    "evaluation.assessment": ("Assessment", "assess"),
+    "evaluation.backtest": ("backtest",),
+    "evaluation.result": ("Backtest",),
+    "evaluation.stability": ("Stability", "stability"),
+    "interop.export": ("to_arviz",),
+    "interop.traces": ("compare_posterior", "regression_data"),
+    "reporting.report": ("report",),
+    "validation.approximations": ("compare_approximations",),
+    "validation.result": ("Validation",),
+    "validation.sbc": ("RankCheck", "sbc"),
+    "validation.validate": ("validate",),
 }
 
 __all__ = [
@@ -90,9 +86,10 @@ __all__ = [
 def __getattr__(name: str) -> Any:
     if name == "plots":
         return import_module("snmabayes.plots")
-    if name not in _LAZY:
-        raise AttributeError(f"module 'snmabayes' has no attribute {name!r}")
-    return getattr(import_module(f"snmabayes.{_LAZY[name]}"), name)
+    for module, names in _LAZY.items():
+        if name in names:
+            return getattr(import_module(f"snmabayes.{module}"), name)
+    raise AttributeError(f"module 'snmabayes' has no attribute {name!r}")
 
 
 def __dir__() -> list[str]:

@@ -2,10 +2,11 @@
 
 from typing import Any
 
-from snmabayes.data.archive import Archive
 from snmabayes.errors import InputError
+from snmabayes.fit.file import Functions, unpack_fit
+from snmabayes.fit.fit import Fit
 from snmabayes.paths import PathLike
-from snmabayes.selection.storage import Functions, unpack_fit
+from snmabayes.storage.archive import Archive
 
 
 def load(path: PathLike, *, functions: Functions | None = None) -> Any:
@@ -20,11 +21,11 @@ def load(path: PathLike, *, functions: Functions | None = None) -> Any:
     """
     archive = Archive.read(path)
     if archive.kind == "fit":
-        return unpack_fit(archive, functions)
+        return Fit(**unpack_fit(archive, functions))
     if archive.kind != "validation":
         raise InputError(f"{path} holds a {archive.kind}, which is neither a fit nor a validation")
     if functions:
         raise InputError(f"{path} holds a validation, which needs no functions")
-    from snmabayes.validation.storage import unpack_validation
+    from snmabayes.validation.result import unpack_validation
 
     return unpack_validation(archive)

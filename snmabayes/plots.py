@@ -9,17 +9,17 @@ from collections.abc import Hashable, Iterable
 import pandas as pd
 from matplotlib.axes import Axes
 
+from snmabayes.charts import fit_charts, score_charts, validation_charts
+from snmabayes.charts.chart import printable
+from snmabayes.charts.drawing import draw
+from snmabayes.charts.fans import Fans
 from snmabayes.errors import InputError, check_count, listing, warn
 from snmabayes.evaluation.result import Backtest
 from snmabayes.evaluation.stability import Stability
+from snmabayes.evaluation.standings import ALL, score_of, standings
+from snmabayes.fit.fit import Fit, check_fit
 from snmabayes.forecasting.forecast import Forecast
-from snmabayes.reporting import fit_charts, score_charts, validation_charts
-from snmabayes.reporting.chart import printable
-from snmabayes.reporting.drawing import draw
-from snmabayes.reporting.fans import Fans
 from snmabayes.reporting.matching import check_result, site_table
-from snmabayes.reporting.standings import ALL, score_of, standings
-from snmabayes.selection.fit import Fit, check_fit
 from snmabayes.validation.result import Validation
 
 __all__ = [

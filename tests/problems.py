@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from snmabayes.data.regression import Hyperparameters, Regression
+from snmabayes.model.regression import Hyperparameters, Regression
 
 
 def regression(family="gaussian", *, rows=30, terms=2, adorned=False, missing=0.0, seed=0):

@@ -9,7 +9,7 @@ import typer
 
 import snmabayes as sb
 from snmabayes.cli import app
-from snmabayes.selection.fit import WORKING_STATE
+from snmabayes.fit.fit import WORKING_STATE
 
 HERE = Path(__file__).parent
 # Users call these classes. The others are results, which only the package makes.

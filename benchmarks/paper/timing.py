@@ -25,9 +25,9 @@ from benchmarks.paper.drawing import DENSE, SLOW
 from benchmarks.paper.methods import GP, LASSO, PAPER
 from snmabayes.analytic.gaussian import GaussianState
 from snmabayes.arrays import Floats
-from snmabayes.data.regression import Hyperparameters, Regression
 from snmabayes.evaluation.lasso import group_lasso
 from snmabayes.evaluation.placement import mutual_information
+from snmabayes.model.regression import Hyperparameters, Regression
 
 Oracle = runpy.run_path(str(Path(__file__).parents[2] / "tests" / "oracle.py"))["Oracle"]
 

@@ -21,7 +21,7 @@ from snmabayes.analytic.stack import Covariances, covariances
 from snmabayes.analytic.statistics import Statistics
 from snmabayes.analytic.updates import Rule
 from snmabayes.arrays import Floats, Ints
-from snmabayes.data.regression import Hyperparameters, Regression
+from snmabayes.model.regression import Hyperparameters, Regression
 
 PER_TARGET = ("jaakkola", "quadrature")
 # On separable data the evidence rises with gamma for ever. No group may add more than

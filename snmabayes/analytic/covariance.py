@@ -5,7 +5,7 @@ import numpy as np
 from snmabayes.analytic.linalg import whitener
 from snmabayes.analytic.statistics import OwnLinks, Statistics, removal_cost
 from snmabayes.arrays import Floats, Ints
-from snmabayes.data.regression import Hyperparameters, Regression
+from snmabayes.model.regression import Hyperparameters, Regression
 
 
 class Covariance:

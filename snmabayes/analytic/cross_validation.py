@@ -9,7 +9,7 @@ from snmabayes.analytic.covariance import Covariance
 from snmabayes.analytic.estimation import iterate
 from snmabayes.analytic.gaussian import GaussianState, Moments
 from snmabayes.arrays import Floats
-from snmabayes.data.regression import Hyperparameters, Regression
+from snmabayes.model.regression import Hyperparameters, Regression
 
 FOLDS = 5
 TEMPERINGS = (1.0, 0.5, 0.25, 0.12, 0.06, 0.03)

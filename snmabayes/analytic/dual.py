@@ -13,7 +13,7 @@ import numpy as np
 from snmabayes.analytic.linalg import times_lower, whitener
 from snmabayes.analytic.statistics import OwnLinks, Statistics, removal_cost
 from snmabayes.arrays import Floats, runs
-from snmabayes.data.regression import Hyperparameters, Regression
+from snmabayes.model.regression import Hyperparameters, Regression
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,7 +11,7 @@ from snmabayes.analytic.gaussian import GaussianState
 from snmabayes.analytic.posterior import Posterior
 from snmabayes.analytic.updates import Rule, awake
 from snmabayes.analytic.wide import WideState
-from snmabayes.data.regression import Hyperparameters, Regression
+from snmabayes.model.regression import Hyperparameters, Regression
 
 State = GaussianState | BernoulliState | WideState
 AnyState = TypeVar("AnyState", bound=State)

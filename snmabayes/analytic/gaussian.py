@@ -9,9 +9,8 @@ from snmabayes.analytic.covariance import Covariance
 from snmabayes.analytic.dual import Dual
 from snmabayes.analytic.statistics import Statistics
 from snmabayes.analytic.updates import Rule
-from snmabayes.arrays import Bools, Floats, Ints
-from snmabayes.data.gaps import column_means
-from snmabayes.data.regression import Hyperparameters, Regression
+from snmabayes.arrays import Bools, Floats, Ints, column_means
+from snmabayes.model.regression import Hyperparameters, Regression
 
 # As a share of the targets' mean square. It keeps data without noise solvable.
 LEAST_NOISE = 1e-12

@@ -8,7 +8,7 @@ from snmabayes.analytic.covariance import Covariance, weighted_gram
 from snmabayes.analytic.linalg import inverse
 from snmabayes.analytic.statistics import OwnLinks, Statistics, removal_cost
 from snmabayes.arrays import Floats, Ints
-from snmabayes.data.regression import Hyperparameters, Regression
+from snmabayes.model.regression import Hyperparameters, Regression
 
 # A stack holds about this many numbers, and a strip of products of columns that many.
 STACK_SIZE, STRIP_SIZE = 3_000_000, 400_000

@@ -5,7 +5,7 @@ from dataclasses import dataclass, fields
 import numpy as np
 
 from snmabayes.arrays import Floats, Ints
-from snmabayes.data.regression import Hyperparameters, Regression
+from snmabayes.model.regression import Hyperparameters, Regression
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,7 +11,7 @@ import numpy as np
 
 from snmabayes.analytic.statistics import Statistics
 from snmabayes.arrays import Floats
-from snmabayes.data.regression import Hyperparameters, Regression
+from snmabayes.model.regression import Hyperparameters, Regression
 
 Rule = Literal["mackay", "em", "fixed"]
 

@@ -15,7 +15,7 @@ from snmabayes.analytic.events import Events
 from snmabayes.analytic.statistics import Statistics
 from snmabayes.analytic.updates import Rule
 from snmabayes.arrays import Floats, Ints
-from snmabayes.data.regression import Hyperparameters, Regression
+from snmabayes.model.regression import Hyperparameters, Regression
 
 # A row with no observed target keeps this much weight, so that its working target is finite.
 LEAST_CURVATURE = 1e-12

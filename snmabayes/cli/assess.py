@@ -4,24 +4,17 @@ from typing import Annotated, Any
 
 import typer
 
-from snmabayes.cli.common import (
-    Data,
-    ModelName,
-    harmless,
-    print_table,
-    read_model,
-    written_together,
-)
-from snmabayes.cli.planning import Folds, MaybeFolder, Planning, plans_network
+from snmabayes.cli.common import Data, ModelName, harmless, print_table, read_model
+from snmabayes.cli.planning import Folds, MaybeFolder, Planning, takes_constraints
 from snmabayes.cli.reading import reads_panel
 from snmabayes.cli.workers import uses_workers
-from snmabayes.data.reading import read_panel
-from snmabayes.data.writing import protect_inputs, write_csv
 from snmabayes.execution import Executor
+from snmabayes.reading import read_panel
+from snmabayes.storage.writing import protect_inputs, write_csv, written_together
 
 
 @reads_panel
-@plans_network
+@takes_constraints
 @uses_workers
 def assess(
     data: Data,

@@ -6,28 +6,20 @@ from typing import Annotated, Any
 import pandas as pd
 import typer
 
-from snmabayes.cli.common import (
-    Data,
-    ModelName,
-    Seed,
-    harmless,
-    print_table,
-    read_model,
-    written_together,
-)
-from snmabayes.cli.planning import Folds, Groups, MaybeFolder, Planning, plans_network
+from snmabayes.cli.common import Data, ModelName, Seed, harmless, print_table, read_model
+from snmabayes.cli.planning import Folds, Groups, MaybeFolder, Planning, takes_constraints
 from snmabayes.cli.reading import reads_panel
 from snmabayes.cli.workers import uses_workers
-from snmabayes.data.reading import read_panel, read_sites
-from snmabayes.data.writing import protect_inputs, write_csv
 from snmabayes.errors import InputError
 from snmabayes.execution import Executor
+from snmabayes.reading import read_panel, read_sites
+from snmabayes.storage.writing import protect_inputs, write_csv, written_together
 
 _FILES = ("backtest.csv", "backtest_folds.csv", "backtest_sentinels.csv", "backtest_sites.csv")
 
 
 @reads_panel
-@plans_network
+@takes_constraints
 @uses_workers
 def backtest(
     data: Data,

@@ -1,7 +1,5 @@
 """Arguments and output that several commands share."""
 
-from collections.abc import Iterable, Iterator
-from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -12,8 +10,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from snmabayes.data.writing import atomic
-from snmabayes.model import Model
+from snmabayes.model.declaration import Model
 
 Data = Annotated[Path, typer.Argument(help="The data file, or - for standard input.")]
 FitFile = Annotated[Path, typer.Argument(metavar="FIT", help="A fit.nc that `run` wrote.")]
@@ -58,10 +55,3 @@ def _cell(value: object) -> str:
 def harmless(text: str) -> str:
     """A control character in a site's name must not drive the terminal."""
     return "".join(letter if letter.isprintable() else " " for letter in text)
-
-
-@contextmanager
-def written_together(paths: Iterable[Path]) -> Iterator[list[Path]]:
-    """Yield a scratch path for each. No file is replaced until all are written."""
-    with ExitStack() as stack:
-        yield [stack.enter_context(atomic(path)) for path in paths]

@@ -9,12 +9,11 @@ import typer
 
 from snmabayes.cli.common import FitFile, Horizons, print_table
 from snmabayes.cli.reading import reads_panel
-from snmabayes.data.reading import read_panel
-from snmabayes.data.writing import protect_inputs, to_csv, write_csv
 from snmabayes.errors import listing, warn
+from snmabayes.fit.fit import Fit, load_fit
 from snmabayes.forecasting.forecast import Forecast
-from snmabayes.selection.fit import Fit
-from snmabayes.selection.storage import load_fit
+from snmabayes.reading import read_panel
+from snmabayes.storage.writing import protect_inputs, to_csv, write_csv
 
 
 @reads_panel

@@ -6,7 +6,7 @@ import typer
 
 from snmabayes.cli.common import Data
 from snmabayes.cli.reading import reads_panel
-from snmabayes.data.reading import inspect_panel
+from snmabayes.reading import inspect_panel
 
 
 @reads_panel

@@ -9,9 +9,9 @@ import pandas as pd
 import typer
 
 from snmabayes.cli.flags import Flags, Result, with_flags
-from snmabayes.data.reading import read_sites
 from snmabayes.errors import InputError, listing
-from snmabayes.model import Model
+from snmabayes.model.declaration import Model
+from snmabayes.reading import read_sites
 from snmabayes.selection.constraints import Constraints
 
 Size = Annotated[
@@ -85,7 +85,7 @@ class Planning:
         return table[name]
 
 
-def plans_network(command: Callable[..., Result]) -> Callable[..., Result]:
+def takes_constraints(command: Callable[..., Result]) -> Callable[..., Result]:
     """Replace a command's `planning` parameter with the flags that make a `Planning`."""
     return with_flags(command, "planning", _FLAGS, "Constraints", Planning)
 

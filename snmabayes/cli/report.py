@@ -7,10 +7,10 @@ import typer
 
 from snmabayes.cli.common import FitFile, Seed
 from snmabayes.cli.workers import uses_workers
-from snmabayes.data.reading import read_sites
-from snmabayes.data.writing import protect_inputs
 from snmabayes.execution import Executor
-from snmabayes.selection.storage import load_fit
+from snmabayes.fit.fit import load_fit
+from snmabayes.reading import read_sites
+from snmabayes.storage.writing import protect_inputs
 
 
 @uses_workers
@@ -38,7 +38,7 @@ def report(
     table = None if sites is None else read_sites(sites, sites=fit.sites)
 
     from snmabayes.reporting.report import report as write_report
-    from snmabayes.validation.storage import load_validation
+    from snmabayes.validation.result import load_validation
 
     check = None if validation is None else load_validation(validation)
     write_report(fit, out, validation=check, sites=table, title=title, seed=seed, executor=executor)

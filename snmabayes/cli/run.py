@@ -6,28 +6,19 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 import pandas as pd
 import typer
 
-from snmabayes.cli.common import (
-    Data,
-    Folder,
-    Horizons,
-    ModelName,
-    Seed,
-    print_table,
-    read_model,
-    written_together,
-)
+from snmabayes.cli.common import Data, Folder, Horizons, ModelName, Seed, print_table, read_model
 from snmabayes.cli.forecast import from_latest
-from snmabayes.cli.planning import Groups, Planning, Size, plans_network, read_size
+from snmabayes.cli.planning import Groups, Planning, Size, read_size, takes_constraints
 from snmabayes.cli.reading import reads_panel
 from snmabayes.cli.validate import exit_if_untrusted
 from snmabayes.cli.workers import uses_workers
-from snmabayes.data.reading import read_panel
-from snmabayes.data.writing import protect_inputs, write_csv
 from snmabayes.errors import InputError
 from snmabayes.execution import Executor
+from snmabayes.fit.fit import Fit
+from snmabayes.fit.select import select
 from snmabayes.paths import expanded
-from snmabayes.selection.fit import Fit
-from snmabayes.selection.select import select
+from snmabayes.reading import read_panel
+from snmabayes.storage.writing import protect_inputs, write_csv, written_together
 
 if TYPE_CHECKING:
     from snmabayes.validation.result import Validation
@@ -39,7 +30,7 @@ PREVIOUS = {REPORT: "report.previous.html", VALIDATION: "validation.previous.nc"
 
 
 @reads_panel
-@plans_network
+@takes_constraints
 @uses_workers
 def run(
     data: Data,

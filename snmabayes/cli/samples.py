@@ -4,16 +4,16 @@ from typing import Annotated, Literal
 
 import typer
 
-from snmabayes.cli.common import Folder, Seed, written_together
-from snmabayes.data import example as packaged
-from snmabayes.data import simulation
-from snmabayes.data.writing import atomic, write_csv
+from snmabayes.cli.common import Folder, Seed
+from snmabayes.datasets import example as packaged
+from snmabayes.datasets import simulation
+from snmabayes.storage.writing import write_csv, written_together
 
 
 def example(out: Folder) -> None:
     """Copy the example data: weekly measles in 60 towns of England and Wales."""
-    for name in packaged.FILES:
-        with atomic(out / name) as scratch:
+    with written_together(out / name for name in packaged.FILES) as paths:
+        for name, scratch in zip(packaged.FILES, paths, strict=True):
             scratch.write_bytes((packaged.FOLDER / name).read_bytes())
     typer.echo(f"Wrote {', '.join(packaged.FILES)} to {out}")
 

@@ -7,11 +7,11 @@ import typer
 
 from snmabayes.cli.common import FitFile, Seed
 from snmabayes.cli.workers import uses_workers
-from snmabayes.data.writing import protect_inputs
 from snmabayes.errors import InputError
 from snmabayes.execution import Executor
+from snmabayes.fit.fit import load_fit
 from snmabayes.paths import expanded
-from snmabayes.selection.storage import load_fit
+from snmabayes.storage.writing import protect_inputs
 
 
 @uses_workers

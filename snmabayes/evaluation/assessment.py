@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 
 import pandas as pd
 
-from snmabayes.data.panel import Panel, PanelLike, as_frame
 from snmabayes.display import Displayed
 from snmabayes.errors import InputError
 from snmabayes.evaluation.backtest import breaches, compare, named
@@ -13,12 +12,13 @@ from snmabayes.evaluation.exchanges import Exchanges
 from snmabayes.evaluation.result import Backtest
 from snmabayes.evaluation.trial import GIVEN, OURS
 from snmabayes.execution import Executor, open_executor
-from snmabayes.model import Model
+from snmabayes.fit.fit import Fit
+from snmabayes.fit.select import fit_given
+from snmabayes.model.declaration import Model
+from snmabayes.panel.panel import Panel, PanelLike, as_frame
 from snmabayes.selection.constraints import BySite, Constraints
-from snmabayes.selection.fit import Fit
-from snmabayes.selection.plan import Plan, check_model
+from snmabayes.selection.request import Request, check_model
 from snmabayes.selection.search import Search
-from snmabayes.selection.select import fit_network
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -92,21 +92,23 @@ def assess(
     """
     model, frame = check_model(model), as_frame(data)
     panel = Panel.from_frame(frame, model.covariates)
-    plan = Plan.checked(panel.sites, model, constraints=constraints, weights=weights)
-    if (given := named(sentinels, plan, "sentinels")) is None:
+    request = Request.checked(panel.sites, model, constraints=constraints, weights=weights)
+    if (given := named(sentinels, request, "sentinels")) is None:
         raise InputError("sentinels is None; name the sites that are monitored")
     # The network is fitted as it is. Its fit keeps the constraints only if it obeys them.
-    free = replace(plan, settings={n: v for n, v in plan.settings.items() if n != "constraints"})
-    notes = breaches(given, plan)
-    if not (possible := len(given) in plan.rules.sizes()):
+    free = replace(
+        request, settings={n: v for n, v in request.settings.items() if n != "constraints"}
+    )
+    notes = breaches(given, request)
+    if not (possible := len(given) in request.rules.sizes()):
         notes.append(f"no {len(given)} sites obey the constraints, so the fresh selection is free")
-    fresh = plan if possible else free
+    fresh = request if possible else free
     with open_executor(executor) as workers:
-        fit = fit_network(frame, panel, model, free if notes else plan, given)
+        fit = fit_given(frame, panel, model, free if notes else request, given)
         result = compare(
             panel, model, fresh, [fit.k], fit.notes, given=given, folds=folds, workers=workers
         )
 
     exchanges = Exchanges(Search.on(fit.design, free, fit.path.tempering), fit.path.order[: fit.k])
-    additions, swaps = exchanges.additions(plan.rules), exchanges.swaps(plan.rules)
+    additions, swaps = exchanges.additions(request.rules), exchanges.swaps(request.rules)
     return Assessment(fit, result, additions, swaps, tuple(notes))

@@ -5,18 +5,18 @@ from collections.abc import Hashable, Iterable
 import numpy as np
 
 from snmabayes.arrays import Ints
-from snmabayes.data.panel import Panel, PanelLike, as_frame
 from snmabayes.errors import InputError, check_count
 from snmabayes.evaluation.baselines import check_baselines
 from snmabayes.evaluation.result import Backtest, gather
 from snmabayes.evaluation.trial import GROUP, LEADING, MOST_AT_ONCE, Trial, run_trial
 from snmabayes.execution import Executor, Workers, open_executor, run_each
-from snmabayes.model import Model
+from snmabayes.fit.fit import Fit
+from snmabayes.fit.select import prepare
+from snmabayes.model.declaration import Model
+from snmabayes.panel.panel import Panel, PanelLike, as_frame
 from snmabayes.selection.constraints import BySite, Constraints, positions
-from snmabayes.selection.fit import Fit
 from snmabayes.selection.folds import split
-from snmabayes.selection.plan import Plan, check_model
-from snmabayes.selection.select import prepare
+from snmabayes.selection.request import Request, check_model
 
 
 def backtest(
@@ -61,7 +61,7 @@ def backtest(
                 "to change them, pass fit.data in its place"
             )
         panel, model, notes = data.design.panel, data.design.model, data.notes
-        plan = Plan(data.sites, {**data.settings, "backend": "analytic"})
+        request = Request(data.sites, {**data.settings, "backend": "analytic"})
         if data.settings["backend"] != "analytic":
             notes += ("the folds select with the analytic backend, which the fit did not use",)
         k = data.k if k is None else k
@@ -69,20 +69,20 @@ def backtest(
     else:
         model, frame = check_model(model), as_frame(data)
         panel = Panel.from_frame(frame, model.covariates)
-        plan = Plan.checked(
+        request = Request.checked(
             panel.sites, model, constraints=constraints, weights=weights, groups=groups, seed=seed
         )
         notes = prepare(frame, panel, model)[1]
-    given, true = named(sentinels, plan, "sentinels"), named(truth, plan, "truth")
+    given, true = named(sentinels, request, "sentinels"), named(truth, request, "truth")
     if given is not None:
-        notes += tuple(breaches(given, plan))
-    sizes = _sizes(len(given) if k is None and given is not None else k, plan)
+        notes += tuple(breaches(given, request))
+    sizes = _sizes(len(given) if k is None and given is not None else k, request)
     baselines = check_baselines(baselines)
     with open_executor(executor) as workers:
         return compare(
             panel,
             model,
-            plan,
+            request,
             sizes,
             notes,
             baselines=baselines,
@@ -97,7 +97,7 @@ def backtest(
 def compare(
     panel: Panel,
     model: Model,
-    plan: Plan,
+    request: Request,
     sizes: list[int],
     notes: tuple[str, ...],
     *,
@@ -112,7 +112,7 @@ def compare(
     parts, scheme = split(panel, model, folds)
     seeds = np.random.SeedSequence(check_count("seed", seed, least=0)).spawn(len(parts))
     trials = [
-        Trial(fold, plan, sizes, baselines, given, own)
+        Trial(fold, request, sizes, baselines, given, own)
         for fold, own in zip(parts, seeds, strict=True)
     ]
     outcomes = run_each(run_trial, trials, "Backtesting", workers)
@@ -121,26 +121,26 @@ def compare(
             f"to monitor every site, our predictor forecasts them in groups of up to {GROUP}, "
             f"each from its own sites and the {LEADING} leading sentinels",
         )
-    return gather(parts, outcomes, plan, truth, scheme, notes)
+    return gather(parts, outcomes, request, truth, scheme, notes)
 
 
-def named(labels: Iterable[Hashable] | None, plan: Plan, what: str) -> Ints | None:
+def named(labels: Iterable[Hashable] | None, request: Request, what: str) -> Ints | None:
     """The positions of the sites that an option names, if it was given."""
     if labels is None:
         return None
-    if not len(found := positions(labels, plan.sites, what)):
+    if not len(found := positions(labels, request.sites, what)):
         raise InputError(f"{what} is empty; name at least one site")
     return found
 
 
-def breaches(given: Ints, plan: Plan) -> list[str]:
+def breaches(given: Ints, request: Request) -> list[str]:
     """A note for each constraint that the user's own sentinels break."""
-    faults = plan.rules.broken_by(np.isin(np.arange(len(plan.sites)), given))
+    faults = request.rules.broken_by(np.isin(np.arange(len(request.sites)), given))
     return [f"the network {fault}" for fault in faults]
 
 
-def _sizes(k: object, plan: Plan) -> list[int]:
+def _sizes(k: object, request: Request) -> list[int]:
     wanted = list(k) if isinstance(k, Iterable) and not isinstance(k, str) else [k]
     if k is None or not wanted:
         raise InputError("k is missing; give one number of sentinels or several, as in k=[3, 5]")
-    return sorted({plan.check_size(size) for size in wanted})
+    return sorted({request.check_size(size) for size in wanted})

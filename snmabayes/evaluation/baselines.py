@@ -4,12 +4,11 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from snmabayes.arrays import Ints
-from snmabayes.data.design import Design
-from snmabayes.data.gaps import column_means
+from snmabayes.arrays import Ints, column_means
 from snmabayes.errors import check_choice
 from snmabayes.evaluation.lasso import group_lasso, logistic_group_lasso
 from snmabayes.evaluation.placement import mutual_information, qr_pivots
+from snmabayes.model.design import Design
 from snmabayes.selection.search import Search
 
 BASELINES = ("group_lasso", "gp_mi", "qr", "largest", "random", "all")

@@ -18,23 +18,23 @@ ADDITIONS, REPLACEMENTS = 10, 3
 class Exchanges:
     """Changes of one site to a network, as shares of its misfit on the training rows."""
 
-    def __init__(self, search: Search, network: Ints) -> None:
-        self._misfit = Misfit(search.regression, network, search.weights)
-        self._network, self._plan = network, search.plan
-        self._sites = search.plan.sites
-        self._inside = np.isin(np.arange(len(self._sites)), network)
-        self._value = self._misfit(network)
+    def __init__(self, search: Search, sentinels: Ints) -> None:
+        self._misfit = Misfit(search.regression, sentinels, search.weights)
+        self._sentinels, self._request = sentinels, search.request
+        self._sites = search.request.sites
+        self._inside = np.isin(np.arange(len(self._sites)), sentinels)
+        self._value = self._misfit(sentinels)
 
     def additions(self, rules: Rules) -> pd.DataFrame:
         """By site, best first: the `gain` from adding it."""
-        sites, values = self._best(self._network, rules.completing(self._inside), ADDITIONS)
+        sites, values = self._best(self._sentinels, rules.completing(self._inside), ADDITIONS)
         return pd.DataFrame({"gain": -self._rise(values)}, self._sites[sites].rename("site"))
 
     def swaps(self, rules: Rules) -> pd.DataFrame:
         """Best first: each sentinel to `remove`, the best site to `add`, and the `gain`."""
         found = []
-        for sentinel in self._network:
-            rest = self._network[self._network != sentinel]
+        for sentinel in self._sentinels:
+            rest = self._sentinels[self._sentinels != sentinel]
             sites, values = self._best(rest, self._in_place_of(sentinel, rules), REPLACEMENTS)
             if len(sites):
                 found.append((*self._sites[[sentinel, sites[0]]], -self._rise(values[0])))
@@ -49,17 +49,17 @@ class Exchanges:
         """
         outside = np.flatnonzero(~self._inside & ~rules.excluded)
         usual = np.zeros(len(self._sites))
-        usual[outside] = self._misfit.additions(self._network, outside)[1]
+        usual[outside] = self._misfit.additions(self._sentinels, outside)[1]
         names, losses = [], []
-        for sentinel in self._network:
+        for sentinel in self._sentinels:
             # Even a required site can fall silent.
             required = rules.required & (np.arange(len(self._sites)) != sentinel)
             allowed = self._in_place_of(sentinel, replace(rules, required=required))
-            rest = self._network[self._network != sentinel]
+            rest = self._sentinels[self._sentinels != sentinel]
             sites, values = self._best(rest, allowed, 1, usual)
             names.append(self._sites[sites].tolist()[0] if len(sites) else None)
             losses.append([self._misfit(rest), values[0] if len(sites) else np.nan])
-        index = self._sites[self._network].rename("sentinel")
+        index = self._sites[self._sentinels].rename("sentinel")
         table = pd.DataFrame(self._rise(np.array(losses)), index, ["loss", "loss_with_stand_in"])
         table.insert(0, "stand_in", pd.Series(names, index, dtype=object))
         return table
@@ -69,15 +69,15 @@ class Exchanges:
         return rules.completing(self._inside & others) & others
 
     def _best(
-        self, network: Ints, allowed: Bools, count: int, usual: Floats | None = None
+        self, sentinels: Ints, allowed: Bools, count: int, usual: Floats | None = None
     ) -> tuple[Ints, Floats]:
         """The sites that gain most, beyond what is `usual`, and the misfit with each."""
-        sites, tie_rank = np.flatnonzero(allowed), self._plan.tie_rank
+        sites, tie_rank = np.flatnonzero(allowed), self._request.tie_rank
         if not len(sites):
             return sites, np.empty(0)
-        gain = self._misfit.additions(network, sites)[1] - (0 if usual is None else usual[sites])
+        gain = self._misfit.additions(sentinels, sites)[1] - (0 if usual is None else usual[sites])
         sites = sites[weakest_first(gain, tie_rank[sites])[::-1][:count]]
-        values = np.array([self._misfit(np.append(network, site)) for site in sites])
+        values = np.array([self._misfit(np.append(sentinels, site)) for site in sites])
         order = weakest_first(values, -tie_rank[sites])
         return sites[order], values[order]
 

@@ -12,8 +12,7 @@ from scipy import special
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.linear_model import MultiTaskLasso
 
-from snmabayes.arrays import Floats, Ints
-from snmabayes.data.gaps import column_means
+from snmabayes.arrays import Floats, Ints, column_means
 from snmabayes.selection.misfit import fewer_rows
 
 # The penalty falls by this factor until k is passed, but no further than LEAST_PENALTY of

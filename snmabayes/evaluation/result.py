@@ -14,7 +14,7 @@ from snmabayes.evaluation.scores import means
 from snmabayes.evaluation.trial import GIVEN, OURS, RIDGE, Outcome
 from snmabayes.forecasting.forecast import Forecast
 from snmabayes.selection.folds import Fold
-from snmabayes.selection.plan import Plan
+from snmabayes.selection.request import Request
 
 KEYS = ["selector", "predictor", "k"]
 # Errors within this share of each other are a tie.
@@ -100,16 +100,16 @@ def _outcome(rival: float, error: float) -> str:
 def gather(
     folds: Sequence[Fold],
     outcomes: Sequence[Outcome],
-    plan: Plan,
+    request: Request,
     truth: Ints | None,
     scheme: str,
     notes: tuple[str, ...],
 ) -> Backtest:
-    panel, sites = folds[0].panel, plan.sites.rename("site")
+    panel, sites = folds[0].panel, request.sites.rename("site")
     keys = list(outcomes[0].sums)
     numbered = list(enumerate(outcomes, 1))
     sums = pd.DataFrame(
-        [plan.weights @ outcome.sums[key] for key in keys for outcome in outcomes],
+        [request.weights @ outcome.sums[key] for key in keys for outcome in outcomes],
         pd.MultiIndex.from_tuples(
             [(*key, fold) for key in keys for fold, _ in numbered], names=[*KEYS, "fold"]
         ),
@@ -117,17 +117,15 @@ def gather(
     scores, by_fold = means(sums.groupby(KEYS, sort=False).sum()), means(sums)
     if truth is not None:
         by_fold["failure_rate"] = [
-            np.nan
-            if selector == "all"
-            else 1 - np.isin(truth, outcome.networks[selector, k]).mean()
+            np.nan if selector == "all" else 1 - np.isin(truth, outcome.picks[selector, k]).mean()
             for selector, _, k in keys
             for outcome in outcomes
         ]
         scores["failure_rate"] = by_fold["failure_rate"].groupby(KEYS, sort=False).mean()
     picked = {
-        (*key, fold): sites[network].tolist()
+        (*key, fold): sites[sentinels].tolist()
         for fold, outcome in numbered
-        for key, network in outcome.networks.items()
+        for key, sentinels in outcome.picks.items()
     }
 
     by_site, calibration, forecasts = {}, {}, {}

@@ -13,12 +13,11 @@ from sklearn.linear_model import Ridge
 
 from snmabayes.analytic.cross_validation import FOLDS
 from snmabayes.analytic.logistic import log_loss
-from snmabayes.arrays import Floats
-from snmabayes.data.design import Basis
-from snmabayes.data.gaps import column_means
+from snmabayes.arrays import Floats, column_means
 from snmabayes.execution.guards import one_blas_thread
 from snmabayes.forecasting.predictive import BernoulliPredictive, GaussianPredictive, Predictive
-from snmabayes.terms import LINEAR
+from snmabayes.model.design import Basis
+from snmabayes.model.terms import LINEAR
 
 # In units of the inputs' sum of squares.
 PENALTIES = np.logspace(-5, 0.5, 12)

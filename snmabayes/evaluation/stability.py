@@ -6,15 +6,14 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from snmabayes.arrays import Ints
-from snmabayes.data.design import Design
-from snmabayes.data.gaps import alike
+from snmabayes.arrays import Ints, alike
 from snmabayes.display import Displayed
 from snmabayes.errors import InputError, check_count
 from snmabayes.evaluation.exchanges import Exchanges
 from snmabayes.execution import Executor, open_executor, run_each
-from snmabayes.selection.fit import Fit, check_fit
-from snmabayes.selection.plan import Plan
+from snmabayes.fit.fit import Fit, check_fit
+from snmabayes.model.design import Design
+from snmabayes.selection.request import Request
 from snmabayes.selection.search import Search
 
 
@@ -68,20 +67,20 @@ def stability(
     blocks, scheme = blocks_of(fit.design, block)
     if fit.settings["backend"] != "analytic":
         scheme += "; selected by the analytic backend"
-    plan = Plan(fit.sites, {**fit.settings, "backend": "analytic"})
+    request = Request(fit.sites, {**fit.settings, "backend": "analytic"})
     k = None if fit.settings.get("size_by_budget") else fit.k
     with open_executor(executor) as workers:
-        search = Search.on(fit.design, plan, fit.path.tempering)
+        search = Search.on(fit.design, request, fit.path.tempering)
         replicate = partial(_replicate, search=search, blocks=blocks, k=k)
         picks = run_each(replicate, seeds, "Resampling", workers)
 
     counts = np.bincount(np.concatenate(picks), minlength=len(fit.sites))
     frequency = pd.Series(counts / replicates, fit.sites, name="frequency")
-    network, order = fit.path.order[: fit.k], fit.path.order
-    sentinels = Exchanges(search, network).stand_ins(plan.rules)
-    sentinels.insert(0, "frequency", counts[network] / replicates)
+    sentinels, order = fit.path.order[: fit.k], fit.path.order
+    table = Exchanges(search, sentinels).stand_ins(request.rules)
+    table.insert(0, "frequency", counts[sentinels] / replicates)
     frequency = frequency.iloc[order[np.argsort(-counts[order], kind="stable")]]
-    return Stability(frequency, sentinels, replicates, scheme)
+    return Stability(frequency, table, replicates, scheme)
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,13 +6,13 @@ import numpy as np
 import pandas as pd
 
 from snmabayes.arrays import Ints
-from snmabayes.data.design import Design
 from snmabayes.evaluation.baselines import pick
 from snmabayes.evaluation.ridge import ridge_forecast
 from snmabayes.evaluation.scores import tally
 from snmabayes.forecasting.predictive import Predictive
+from snmabayes.model.design import Design
 from snmabayes.selection.folds import Fold
-from snmabayes.selection.plan import Plan
+from snmabayes.selection.request import Request
 from snmabayes.selection.search import Search
 
 OURS, RIDGE, GIVEN = "snmabayes", "ridge", "given"
@@ -26,7 +26,7 @@ class Trial:
     """The work of one fold."""
 
     fold: Fold
-    plan: Plan
+    request: Request
     sizes: list[int]
     baselines: tuple[str, ...]
     given: Ints | None
@@ -38,12 +38,12 @@ class Outcome:
     """What a fold gave.
 
     Attributes:
-        networks: By (selector, k).
+        picks: The sentinels, by (selector, k).
         sums: By (selector, predictor, k), each site's sums of losses.
         forecasts, calibration: By k, of our selector with our predictor.
     """
 
-    networks: dict[tuple[str, int], Ints]
+    picks: dict[tuple[str, int], Ints]
     sums: dict[tuple[str, str, int], pd.DataFrame]
     forecasts: dict[int, Predictive]
     calibration: dict[int, pd.DataFrame]
@@ -51,26 +51,26 @@ class Outcome:
 
 def run_trial(trial: Trial) -> Outcome:
     fold, design = trial.fold, trial.fold.design()
-    search = Search.on(design, trial.plan)
+    search = Search.on(design, trial.request)
     order = search.walk().order
-    outcome = Outcome(_networks(trial, design, search, order), {}, {}, {})
+    outcome = Outcome(_picks(trial, design, search, order), {}, {}, {})
     values = design.panel.values
     whole = bool(np.all((values == values.round()) | np.isnan(values)))
     # Selectors often agree on a network, which is then fitted once.
     scored: dict[tuple[str, bytes], pd.DataFrame] = {}
-    for (selector, k), network in outcome.networks.items():
-        network = network[np.argsort(trial.plan.tie_rank[network])]
+    for (selector, k), sentinels in outcome.picks.items():
+        sentinels = sentinels[np.argsort(trial.request.tie_rank[sentinels])]
         for predictor in (OURS, RIDGE) if trial.baselines else (OURS,):
-            if (key := (predictor, network.tobytes())) in scored:
+            if (key := (predictor, sentinels.tobytes())) in scored:
                 pass
             elif predictor == RIDGE:
-                readings = fold.readings(design, network)
-                forecast = ridge_forecast(design.basis(network), readings, search.weights)
+                readings = fold.readings(design, sentinels)
+                forecast = ridge_forecast(design.basis(sentinels), readings, search.weights)
                 scored[key], _ = tally(forecast, fold.observed, whole)
             elif selector == "all" and k > MOST_AT_ONCE:
                 scored[key] = _in_groups(replace(fold, model=design.model), order, whole)
             else:
-                forecast = fold.forecast(design, network)
+                forecast = fold.forecast(design, sentinels)
                 scored[key], calibration = tally(forecast, fold.observed, whole)
                 if selector == OURS:
                     outcome.forecasts[k], outcome.calibration[k] = forecast, calibration
@@ -78,18 +78,18 @@ def run_trial(trial: Trial) -> Outcome:
     return outcome
 
 
-def _networks(
+def _picks(
     trial: Trial, design: Design, search: Search, order: Ints
 ) -> dict[tuple[str, int], Ints]:
-    networks = {(OURS, k): search.choose(order, k) for k in trial.sizes}
+    picks = {(OURS, k): search.choose(order, k) for k in trial.sizes}
     if trial.given is not None:
-        networks[GIVEN, len(trial.given)] = trial.given
+        picks[GIVEN, len(trial.given)] = trial.given
     for name in trial.baselines:
         if name == "all":
-            networks[name, len(order)] = np.arange(len(order))
+            picks[name, len(order)] = np.arange(len(order))
         else:
-            networks |= {(name, k): pick(name, design, search, k, trial.seed) for k in trial.sizes}
-    return networks
+            picks |= {(name, k): pick(name, design, search, k, trial.seed) for k in trial.sizes}
+    return picks
 
 
 def _in_groups(fold: Fold, order: Ints, whole: bool) -> pd.DataFrame:

@@ -8,8 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import special
 
-from snmabayes.arrays import Floats, runs
-from snmabayes.data.gaps import column_means
+from snmabayes.arrays import Floats, column_means, runs
 
 # The normal scores at which the shape is tabulated.
 SCORES = np.linspace(-4, 4, 81)

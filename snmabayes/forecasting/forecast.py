@@ -11,11 +11,11 @@ import xarray as xr
 from scipy import special
 
 from snmabayes.arrays import Floats
-from snmabayes.data.panel import by_site
-from snmabayes.data.timeline import Clock, as_dates
 from snmabayes.display import Displayed
 from snmabayes.errors import InputError, check_count, counted
 from snmabayes.forecasting.predictive import Distribution
+from snmabayes.panel.panel import by_site
+from snmabayes.panel.timeline import Clock, as_dates
 
 HUB_LEVELS = (0.01, 0.025, *(n / 20 for n in range(1, 20)), 0.975, 0.99)
 

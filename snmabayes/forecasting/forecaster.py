@@ -9,12 +9,12 @@ from snmabayes.analytic.estimation import MOST_STEPS, estimate
 from snmabayes.analytic.logistic import moderated_sigmoid
 from snmabayes.analytic.posterior import Posterior
 from snmabayes.arrays import Floats
-from snmabayes.data.design import Basis, Design
-from snmabayes.data.gaps import Gap, gap_variance
 from snmabayes.errors import ConvergenceWarning, warn
 from snmabayes.forecasting.calibration import Calibration
 from snmabayes.forecasting.dependence import factors_of_errors, factors_of_events
 from snmabayes.forecasting.predictive import BernoulliPredictive, GaussianPredictive, Predictive
+from snmabayes.model.design import Basis, Design
+from snmabayes.model.imputation import Gap, gap_variance
 
 # In the calibration of a single series, a residual's weight halves over this share of it.
 HALF_LIFE = 0.3

@@ -15,9 +15,9 @@ from scipy import special
 
 from snmabayes.analytic.logistic import moderated_sigmoid
 from snmabayes.arrays import Floats, Ints
-from snmabayes.data.gaps import Gap, gap_variance
-from snmabayes.data.transform import Transform
 from snmabayes.forecasting.calibration import SCORES
+from snmabayes.model.imputation import Gap, gap_variance
+from snmabayes.model.transform import Transform
 
 Rows = int | slice
 

@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 
 from snmabayes.arrays import Floats
-from snmabayes.data.defaults import require_events
-from snmabayes.data.design import Basis, Design
-from snmabayes.data.panel import Panel, as_frame
 from snmabayes.errors import InputError, listing, warn
-from snmabayes.terms import DEPLETION
+from snmabayes.model.defaults import require_events
+from snmabayes.model.design import Basis, Design
+from snmabayes.model.terms import DEPLETION
+from snmabayes.panel.panel import Panel, as_frame
 
 
 def read_recent(data: Any, basis: Basis) -> tuple[pd.Index, Floats]:

@@ -1,5 +1,1 @@
 """The PyMC models, and their sampling."""
-
-from snmabayes.mcmc.labelled import to_pymc
-
-__all__ = ["to_pymc"]

@@ -8,12 +8,12 @@ import math
 
 import numpy as np
 
-from snmabayes.data.gaps import alike
-from snmabayes.data.regression import Regression
+from snmabayes.arrays import alike
 from snmabayes.errors import InputError
 from snmabayes.mcmc.advi import STEPS
 from snmabayes.mcmc.draws import CHAINS
 from snmabayes.mcmc.nuts import Effort
+from snmabayes.model.regression import Regression
 
 # The most numbers that one array of draws may hold: 400 MB.
 MOST_NUMBERS = 50_000_000

@@ -3,8 +3,8 @@
 import numpy as np
 
 from snmabayes.arrays import Floats, Ints
-from snmabayes.data.regression import Hyperparameters, Regression
 from snmabayes.mcmc.evidence import Moments
+from snmabayes.model.regression import Hyperparameters, Regression
 
 # Without pooling, one site is expected to move a logit by about this much.
 LOGIT_SCALE = 2.5

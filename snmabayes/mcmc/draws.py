@@ -7,9 +7,8 @@ import numpy as np
 
 from snmabayes.analytic.covariance import Covariance, weighted_gram
 from snmabayes.analytic.posterior import Posterior
-from snmabayes.arrays import Floats, Ints
-from snmabayes.data.gaps import alike
-from snmabayes.data.regression import Hyperparameters, Regression
+from snmabayes.arrays import Floats, Ints, alike
+from snmabayes.model.regression import Hyperparameters, Regression
 
 CHAINS = 4
 

@@ -14,10 +14,9 @@ from pytensor.gradient import DisconnectedType, grad_not_implemented
 from pytensor.graph import Apply, Op
 from pytensor.link.numba.dispatch.basic import numba_funcify
 
-from snmabayes.arrays import Floats, Ints
-from snmabayes.data.gaps import alike
-from snmabayes.data.regression import Regression
+from snmabayes.arrays import Floats, Ints, alike
 from snmabayes.mcmc import kernel
+from snmabayes.model.regression import Regression
 
 
 class Moments(NamedTuple):

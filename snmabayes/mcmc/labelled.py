@@ -8,10 +8,10 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from snmabayes.analytic.posterior import Posterior
-from snmabayes.data.design import Basis
 from snmabayes.errors import InputError, check_choice
 from snmabayes.mcmc.data import model_data
 from snmabayes.mcmc.models import collapsed_model, full_model, hyperpriors
+from snmabayes.model.design import Basis
 
 HYPERPARAMETERS = ("prior", "fixed")
 

@@ -3,8 +3,8 @@
 import numpy as np
 
 from snmabayes.arrays import Floats
-from snmabayes.data.regression import Hyperparameters, Regression
 from snmabayes.mcmc.draws import Draws
+from snmabayes.model.regression import Hyperparameters, Regression
 
 
 def fit_lost(

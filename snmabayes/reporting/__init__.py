@@ -1,1 +1,1 @@
-"""The charts, and the report that is made of them."""
+"""The report."""

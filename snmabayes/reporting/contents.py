@@ -6,16 +6,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from snmabayes.charts import fit_charts, score_charts, validation_charts
+from snmabayes.charts.chart import Band, Chart, Points, figure, printable
+from snmabayes.charts.fans import Fans
+from snmabayes.charts.web import packed
 from snmabayes.errors import counted, listing
-from snmabayes.reporting import fit_charts, score_charts, validation_charts
-from snmabayes.reporting.chart import Band, Chart, Points, figure, printable
+from snmabayes.evaluation.standings import ALL, score_of, standings
+from snmabayes.fit.fit import Fit
 from snmabayes.reporting.evidence import Evidence, HeldOut
-from snmabayes.reporting.fans import Fans
 from snmabayes.reporting.findings import step_name
 from snmabayes.reporting.matching import is_given
-from snmabayes.reporting.standings import ALL, score_of, standings
-from snmabayes.reporting.web import packed
-from snmabayes.selection.fit import Fit
 from snmabayes.validation.result import Validation
 
 # Up to the first number, every site has a chart on the page. Beyond it the second number do,

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from snmabayes.selection.fit import Fit
+from snmabayes.fit.fit import Fit
 from snmabayes.selection.folds import EPISODE_FOLDS, FORWARD_FOLDS
-from snmabayes.selection.plan import Plan
+from snmabayes.selection.request import Request
 
 # A problem's size is rows * sites * (k + 10), and ten times that for 0/1 data.
 # name: (largest size, most folds, reruns, multiples of k on the error curve, baselines)
@@ -44,7 +44,7 @@ class Effort:
         paired = panel.timeline.episode[panel.timeline.neighbour(1) >= 0]
         episodes = len(np.unique(paired))
         fewer = folds < (episodes if episodes > 1 else FORWARD_FOLDS)
-        possible = Plan(fit.sites, fit.settings).rules.sizes()
+        possible = Request(fit.sites, fit.settings).rules.sizes()
         sizes = {min(max(round(fit.k * m + 0.01), possible[0]), possible[-1]) for m in multiples}
         rule = (
             f"Rows \u00d7 sites \u00d7 (k + 10){', times 10 for 0/1 data,' * binary} is {size:,}, "

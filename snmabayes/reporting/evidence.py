@@ -7,20 +7,19 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from snmabayes.arrays import Bools, Floats
-from snmabayes.data.gaps import column_means
+from snmabayes.arrays import Bools, Floats, column_means
 from snmabayes.errors import ConvergenceWarning, DataWarning, InputError
 from snmabayes.evaluation.backtest import compare
 from snmabayes.evaluation.result import Backtest
 from snmabayes.evaluation.stability import Stability
 from snmabayes.evaluation.stability import stability as run_stability
+from snmabayes.evaluation.standings import score_of
 from snmabayes.evaluation.trial import OURS
 from snmabayes.execution import Workers
+from snmabayes.fit.fit import Fit
 from snmabayes.reporting.effort import Effort
 from snmabayes.reporting.matching import check_backtest_of, check_stability_of, folds_of, is_given
-from snmabayes.reporting.standings import score_of
-from snmabayes.selection.fit import Fit
-from snmabayes.selection.plan import Plan
+from snmabayes.selection.request import Request
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,7 +106,7 @@ def _held_out(
     test = partial(compare, panel, model, workers=workers)
     if rivals is None:
         rivals = test(
-            Plan(fit.sites, settings),
+            Request(fit.sites, settings),
             [fit.k],
             (),
             baselines=effort.baselines,
@@ -119,13 +118,13 @@ def _held_out(
     if is_given(fit):
         # A backtest keeps only the forecasts of its own selection, so leave it no other choice.
         others = {"excluded": list(fit.sites[fit.path.order[fit.k :]].map(str))}
-        plan = Plan(fit.sites, {**settings, "constraints": others})
-        own = test(plan, [fit.k], (), folds=len(folds))
+        request = Request(fit.sites, {**settings, "constraints": others})
+        own = test(request, [fit.k], (), folds=len(folds))
 
     score = score_of(rivals)[0]
     curve = rivals.curve[score]
     if len(curve) == 1 and effort.sizes:
-        more = test(Plan(fit.sites, settings), effort.sizes, (), folds=len(folds))
+        more = test(Request(fit.sites, settings), effort.sizes, (), folds=len(folds))
         curve = pd.concat([curve, more.curve[score]]).sort_index()
 
     lengths = [len(fold.origins) for fold in folds]

@@ -8,17 +8,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from snmabayes.data.timeline import as_dates
+from snmabayes.charts.chart import figure, percent
 from snmabayes.errors import counted, listing
 from snmabayes.evaluation.result import Backtest
 from snmabayes.evaluation.stability import Stability
+from snmabayes.evaluation.standings import ALL, names_in
 from snmabayes.evaluation.trial import GIVEN, OURS
-from snmabayes.reporting.chart import figure, percent
+from snmabayes.fit.fit import Fit
+from snmabayes.panel.timeline import as_dates
 from snmabayes.reporting.evidence import Evidence
 from snmabayes.reporting.findings import step_name
-from snmabayes.reporting.standings import ALL, names_in
 from snmabayes.selection.constraints import Constraints
-from snmabayes.selection.fit import Fit
 from snmabayes.validation.result import Validation, fingerprint_of
 
 _SCORES = {

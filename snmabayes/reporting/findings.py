@@ -6,16 +6,16 @@ from typing import Literal
 import numpy as np
 
 from snmabayes.analytic.logistic import log_loss
-from snmabayes.data.timeline import DAYS_PER_YEAR
+from snmabayes.charts.chart import figure, percent
 from snmabayes.errors import counted
 from snmabayes.evaluation.stability import Stability
+from snmabayes.evaluation.standings import ALL, standings
 from snmabayes.evaluation.trial import OURS, RIDGE
-from snmabayes.reporting.chart import figure, percent
+from snmabayes.fit.fit import Fit
+from snmabayes.panel.timeline import DAYS_PER_YEAR
 from snmabayes.reporting.evidence import Evidence, HeldOut
 from snmabayes.reporting.matching import is_given
-from snmabayes.reporting.standings import ALL, standings
 from snmabayes.selection.constraints import Constraints
-from snmabayes.selection.fit import Fit
 from snmabayes.validation.result import Validation
 
 # A 90 % range that holds a share outside these is called too narrow or too wide.

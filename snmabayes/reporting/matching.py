@@ -3,15 +3,15 @@
 import numpy as np
 import pandas as pd
 
+from snmabayes.charts.fit_charts import COORDINATES
 from snmabayes.errors import InputError, listing
 from snmabayes.evaluation.result import Backtest
 from snmabayes.evaluation.stability import Stability
+from snmabayes.evaluation.standings import score_of
 from snmabayes.evaluation.trial import GIVEN, OURS
-from snmabayes.reporting.fit_charts import COORDINATES
-from snmabayes.reporting.standings import score_of
-from snmabayes.selection.fit import Fit
+from snmabayes.fit.fit import Fit
 from snmabayes.selection.folds import Fold, split
-from snmabayes.selection.plan import Plan
+from snmabayes.selection.request import Request
 from snmabayes.validation.result import Validation
 
 _MADE_BY = {Backtest: "backtest", Stability: "stability", Validation: "validate"}
@@ -94,11 +94,11 @@ def _difference(fit: Fit, backtest: Backtest) -> str | None:
         return "held out rows that the fit's data does not have"
     if not np.array_equal(observed, backtest.observed, equal_nan=True):
         return "held out other rows than those of the fit's data"
-    score, plan = score_of(backtest)[0], Plan(fit.sites, fit.settings)
+    score, request = score_of(backtest)[0], Request(fit.sites, fit.settings)
     if (score == "rmse") != (fit.design.model.family == "gaussian"):
         return "is of another family than the fit"
 
-    power, counts = 1 + (score == "rmse"), backtest.observed.count().to_numpy() * plan.weights
+    power, counts = 1 + (score == "rmse"), backtest.observed.count().to_numpy() * request.weights
     errors = backtest.by_site.loc[fit.k][score].fillna(0).to_numpy() ** power
     if not np.isclose(errors @ counts, backtest.curve[score][fit.k] ** power * counts.sum()):
         return "weights the sites differently from the fit"
@@ -106,6 +106,6 @@ def _difference(fit: Fit, backtest: Backtest) -> str | None:
     if set(given) != (set(fit.sentinels) if is_given(fit) else set()):
         return "and the fit differ in the network that was given"
     for chosen in backtest.sentinels.loc[OURS, fit.k]:
-        if plan.rules.broken_by(fit.sites.isin(chosen)):
+        if request.rules.broken_by(fit.sites.isin(chosen)):
             return "picked sites that break the fit's constraints"
     return None

@@ -11,20 +11,20 @@ import pandas as pd
 from jinja2 import Environment, PackageLoader
 from markupsafe import Markup
 
-from snmabayes.data.writing import atomic
+from snmabayes.charts.chart import figure, percent, printable
+from snmabayes.charts.fit_charts import located
+from snmabayes.charts.web import layout
 from snmabayes.errors import InputError, check_count, counted
 from snmabayes.evaluation.result import Backtest
 from snmabayes.evaluation.stability import Stability
 from snmabayes.execution import Executor, open_executor
+from snmabayes.fit.fit import Fit, check_fit
 from snmabayes.paths import PathLike, expanded
 from snmabayes.reporting import facts, findings
-from snmabayes.reporting.chart import figure, percent, printable
 from snmabayes.reporting.contents import contents
 from snmabayes.reporting.evidence import Evidence, gather
-from snmabayes.reporting.fit_charts import located
 from snmabayes.reporting.matching import check_validation_of, is_given, site_table
-from snmabayes.reporting.web import layout
-from snmabayes.selection.fit import Fit, check_fit
+from snmabayes.storage.writing import atomic
 from snmabayes.validation.result import Validation
 
 _QUESTIONS = {

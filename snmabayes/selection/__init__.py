@@ -1,1 +1,1 @@
-"""Backward selection, and the fit that it returns."""
+"""The backward path, constraints, and the choice of k."""

@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from snmabayes.arrays import Bools, Floats, Ints
-from snmabayes.data.panel import by_site
 from snmabayes.errors import InputError, check_count, listing
+from snmabayes.panel.panel import by_site
 from snmabayes.selection.rules import Rules
 
 BySite: TypeAlias = Mapping[Any, Any] | pd.Series

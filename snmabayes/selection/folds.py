@@ -6,13 +6,13 @@ import numpy as np
 import pandas as pd
 
 from snmabayes.arrays import Floats, Ints
-from snmabayes.data.defaults import resolve
-from snmabayes.data.design import Design
-from snmabayes.data.panel import Panel
 from snmabayes.errors import InputError, check_count, counted
 from snmabayes.forecasting.forecaster import Forecaster
 from snmabayes.forecasting.predictive import Predictive
-from snmabayes.model import Model
+from snmabayes.model.declaration import Model
+from snmabayes.model.defaults import resolve
+from snmabayes.model.design import Design
+from snmabayes.panel.panel import Panel
 
 # Forward in time, this share of the rows trains the first fold, and the rest is held out.
 FIRST_TRAINING = 0.55
@@ -47,12 +47,12 @@ class Fold:
             ) from error
         return design
 
-    def readings(self, design: Design, network: Ints) -> Floats:
+    def readings(self, design: Design, sentinels: Ints) -> Floats:
         """What the network reads at each origin, from that row and earlier ones."""
-        return design.readings(self.panel.watch(network), network)[self.origins]
+        return design.readings(self.panel.watch(sentinels), sentinels)[self.origins]
 
-    def forecast(self, design: Design, network: Ints) -> Predictive:
-        return Forecaster.fit(design.basis(network)).predict(self.readings(design, network))
+    def forecast(self, design: Design, sentinels: Ints) -> Predictive:
+        return Forecaster.fit(design.basis(sentinels)).predict(self.readings(design, sentinels))
 
 
 def split(panel: Panel, model: Model, count: int | None = None) -> tuple[list[Fold], str]:

@@ -12,7 +12,7 @@ import numpy as np
 from snmabayes.analytic.estimation import iterate
 from snmabayes.analytic.gaussian import GaussianState
 from snmabayes.arrays import Floats, Ints
-from snmabayes.data.regression import Regression
+from snmabayes.model.regression import Regression
 
 
 def fewer_rows(matrix: Floats) -> Floats:
@@ -46,15 +46,15 @@ class Misfit:
         factor = fewer_rows(self._targets * np.sqrt(weights)[:, None])
         self._cross, self._total = self._inputs @ factor.T, float(np.vdot(factor, factor))
 
-    def __call__(self, network: Ints) -> float:
-        return self.additions(network, network[:0])[0]
+    def __call__(self, sentinels: Ints) -> float:
+        return self.additions(sentinels, sentinels[:0])[0]
 
-    def additions(self, network: Ints, candidates: Ints) -> tuple[float, Floats]:
-        """The misfit of `network`, and (candidate,) how far each further site would lower it.
+    def additions(self, sentinels: Ints, candidates: Ints) -> tuple[float, Floats]:
+        """The misfit of `sentinels`, and (candidate,) how far each further site would lower it.
 
         The sentinels' links to themselves are held still, so a gain can be a little too low.
         """
-        own_columns = self._columns[self._place[network]]
+        own_columns = self._columns[self._place[sentinels]]
         columns = np.concatenate([own_columns.ravel(), self._shared])
         prior = np.concatenate([np.full(own_columns.size, self._gamma), self._shared_variance])
         inputs = self._inputs[columns]
@@ -66,11 +66,11 @@ class Misfit:
             flat = series.reshape(-1, series.shape[-1])
             return (flat - (flat @ inputs.T) @ smoother).reshape(series.shape)
 
-        before = after = self._targets[network]
+        before = after = self._targets[sentinels]
         if self._extra:
             own = self._inputs[own_columns]
             gain, links = self._own_gain(own, unexplained(own), before, self._extra)
-            value -= float(gain @ self._weights[network])
+            value -= float(gain @ self._weights[sentinels])
             after = before - np.einsum("sa,sar->sr", links, own)
         if not len(candidates):
             return value, np.empty(0)
@@ -82,10 +82,10 @@ class Misfit:
         overlap = new.reshape(flat.shape) @ inputs.T
         cross = (self._cross[new_columns.ravel()] - overlap @ mean).reshape(shape)
         scatter = cross @ cross.mT
-        if self._extra and len(network):
+        if self._extra and len(sentinels):
             for sign, targets in ((1, after), (-1, before)):
                 cross = (flat @ targets.T).reshape(shape)
-                scatter += sign * (cross * self._weights[network]) @ cross.mT
+                scatter += sign * (cross * self._weights[sentinels]) @ cross.mT
         precision = left @ new.mT + np.eye(new.shape[1]) * self._noise / self._gamma
         if not self._extra:
             return value, np.einsum("saa->s", np.linalg.solve(precision, scatter))

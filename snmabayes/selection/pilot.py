@@ -7,10 +7,9 @@ import numpy as np
 from snmabayes.analytic import estimation
 from snmabayes.analytic.cross_validation import TEMPERINGS, choose_tempering
 from snmabayes.analytic.posterior import Posterior
-from snmabayes.arrays import Floats, Ints
-from snmabayes.data.design import Design
-from snmabayes.data.gaps import column_means
-from snmabayes.data.regression import Regression
+from snmabayes.arrays import Floats, Ints, column_means
+from snmabayes.model.design import Design
+from snmabayes.model.regression import Regression
 from snmabayes.selection.path import eliminate, weakest_first
 from snmabayes.selection.schedule import SCHEDULES, AnalyticRanker
 

@@ -49,20 +49,20 @@ class Rules:
         more = int((spent <= self.budget * ROUNDING).sum())
         return range(self._smallest, self._smallest + more + 1)
 
-    def broken_by(self, network: Bools) -> list[str]:
+    def broken_by(self, sentinels: Bools) -> list[str]:
         """What this network does against the rules."""
-        count, names = self._count(network), np.array(self.regions)
+        count, names = self._count(sentinels), np.array(self.regions)
         faults = [
             f"{what} {listing(labels)}"
             for what, labels in (
-                ("lacks the required", self.sites[self.required & ~network]),
-                ("holds the excluded", self.sites[self.excluded & network]),
+                ("lacks the required", self.sites[self.required & ~sentinels]),
+                ("holds the excluded", self.sites[self.excluded & sentinels]),
                 ("has fewer than at_least in", names[count < self.at_least]),
                 ("has more than at_most in", names[count > self.at_most]),
             )
             if len(labels)
         ]
-        if (cost := self.cost[network].sum()) > self.budget * ROUNDING:
+        if (cost := self.cost[sentinels].sum()) > self.budget * ROUNDING:
             faults.append(f"costs {cost:g}, over the budget of {self.budget:g}")
         return faults
 
@@ -110,8 +110,8 @@ class Rules:
     def _smallest(self) -> int:
         return max(int(np.maximum(self.at_least, self._count(self.required)).sum()), 1)
 
-    def _count(self, network: Bools) -> Ints:
-        return np.bincount(self.region[network], minlength=len(self.regions))
+    def _count(self, sentinels: Bools) -> Ints:
+        return np.bincount(self.region[sentinels], minlength=len(self.regions))
 
     def _completion(self, chosen: Bools, k: int | None) -> Bools:
         """The cheapest further sites that meet the regions' limits, and make k in all."""

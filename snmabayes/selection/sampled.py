@@ -4,13 +4,13 @@ import numpy as np
 
 from snmabayes.analytic.estimation import estimate
 from snmabayes.arrays import Floats, Ints
-from snmabayes.data.regression import Regression
 from snmabayes.errors import InputError
 from snmabayes.mcmc import cost
 from snmabayes.mcmc.advi import advi
 from snmabayes.mcmc.nuts import Effort, sound_draws
 from snmabayes.mcmc.problems import full_problem
 from snmabayes.mcmc.strength import fit_lost
+from snmabayes.model.regression import Regression
 from snmabayes.selection.path import Scores
 
 # A search estimated to take longer than this many seconds is refused.

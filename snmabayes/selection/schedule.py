@@ -9,7 +9,7 @@ from snmabayes.analytic.covariance import weighted_gram
 from snmabayes.analytic.linalg import inverse
 from snmabayes.analytic.updates import Rule
 from snmabayes.arrays import Floats, Ints
-from snmabayes.data.regression import Regression
+from snmabayes.model.regression import Regression
 from snmabayes.selection.path import Scores, weakest_first
 
 # A site stands in for weaker ones if their removal would multiply its precision by this.

@@ -1,4 +1,4 @@
-"""The search that a plan defines on one set of rows: its path, and the network on it."""
+"""The search that a request defines on one set of rows: its path, and the network on it."""
 
 from dataclasses import dataclass, replace
 from functools import partial
@@ -6,59 +6,63 @@ from functools import partial
 import numpy as np
 
 from snmabayes.arrays import Bools, Floats, Ints
-from snmabayes.data.design import Design
-from snmabayes.data.regression import Regression
 from snmabayes.execution import Workers
-from snmabayes.model import Model
+from snmabayes.model.declaration import Model
+from snmabayes.model.design import Design
+from snmabayes.model.regression import Regression
 from snmabayes.selection.groups import search_in_groups
 from snmabayes.selection.misfit import Misfit
 from snmabayes.selection.path import Path, Ranker, eliminate
 from snmabayes.selection.pilot import search_regression
-from snmabayes.selection.plan import Plan
+from snmabayes.selection.request import Request
 from snmabayes.selection.schedule import SCHEDULES, AnalyticRanker
 from snmabayes.selection.swaps import improve
 
 
 @dataclass(frozen=True, eq=False)
 class Search:
-    """A plan on one set of transitions.
+    """A request on one set of transitions.
 
     Attributes:
         regression: On every site that is not excluded.
         weights: (site,) each target's weight in the removal criterion.
     """
 
-    plan: Plan
+    request: Request
     model: Model
     regression: Regression
     weights: Floats
 
     @classmethod
-    def on(cls, design: Design, plan: Plan, tempering: float | None = None) -> "Search":
+    def on(cls, design: Design, request: Request, tempering: float | None = None) -> "Search":
         """`tempering` is that of an earlier search on the same rows."""
-        candidates = np.flatnonzero(~plan.rules.excluded)
+        candidates = np.flatnonzero(~request.rules.excluded)
         if tempering is None:
-            regression = search_regression(design, candidates, plan.tie_rank)
+            regression = search_regression(design, candidates, request.tie_rank)
         else:
             regression = design.basis(candidates).regression(tempering=tempering)
         weights = design.error_weights()
-        if "weights" in plan.settings:
+        if "weights" in request.settings:
             # Sites that never had a case have no level, and may be all that is weighted.
-            weights = weights * plan.weights if (weights * plan.weights).any() else plan.weights
+            weights = (
+                weights * request.weights if (weights * request.weights).any() else request.weights
+            )
             weights = weights / weights.mean()
-        return cls(plan, design.model, regression, weights)
+        return cls(request, design.model, regression, weights)
 
     def walk(self, last: Ints | None = None, workers: Workers | None = None) -> Path:
         """The backward path. The required sites go last, or else those of `last`."""
-        rules, everyone = self.plan.rules, np.arange(len(self.plan.sites))
+        rules, everyone = self.request.rules, np.arange(len(self.request.sites))
         held = rules.required if last is None else np.isin(everyone, last)
         walk, sites = partial(self._among, held=held), self.regression.sites
-        if "groups" in self.plan.settings:
-            options = {name: self.plan.settings[name] for name in ("groups", "survivors", "seed")}
+        if "groups" in self.request.settings:
+            options = {
+                name: self.request.settings[name] for name in ("groups", "survivors", "seed")
+            }
             path = search_in_groups(walk, sites, held, workers=workers, **options)
         else:
             path = walk(sites)
-        excluded = everyone[rules.excluded][np.argsort(self.plan.tie_rank[rules.excluded])]
+        excluded = everyone[rules.excluded][np.argsort(self.request.tie_rank[rules.excluded])]
         return replace(
             path,
             order=np.concatenate([path.order, excluded]),
@@ -68,23 +72,23 @@ class Search:
 
     def first(self, order: Ints, k: int) -> Ints:
         """The first k sites of a ranking that the rules allow, with no swaps."""
-        return order[self.plan.rules.first(order, k)[order]]
+        return order[self.request.rules.first(order, k)[order]]
 
     def choose(self, order: Ints, k: int | None) -> Ints:
         """The best network that obeys the rules, starting from a path's order, and in it."""
-        if not self.plan.constrained:
+        if not self.request.constrained:
             return order[:k]
-        rules = self.plan.rules
-        network = rules.first(order, k)
-        if self.model.criterion == "fit" and (network & ~rules.required).any():
-            misfit = Misfit(self.regression, np.flatnonzero(network), self.weights)
-            network = improve(misfit, rules, order, k, self.plan.tie_rank)
-        return order[network[order]]
+        rules = self.request.rules
+        sentinels = rules.first(order, k)
+        if self.model.criterion == "fit" and (sentinels & ~rules.required).any():
+            misfit = Misfit(self.regression, np.flatnonzero(sentinels), self.weights)
+            sentinels = improve(misfit, rules, order, k, self.request.tie_rank)
+        return order[sentinels[order]]
 
-    def leading(self, path: Path, network: Ints) -> Path:
+    def leading(self, path: Path, sentinels: Ints) -> Path:
         """`path` with a network at its head, ranked by a backward path of its own."""
-        head = self._among(network)
-        rest = ~np.isin(path.order, network)
+        head = self._among(sentinels)
+        rest = ~np.isin(path.order, sentinels)
         remaining = np.concatenate([head.remaining, path.remaining[rest]])
         return Path(
             order=np.concatenate([head.order, path.order[rest]]),
@@ -99,11 +103,11 @@ class Search:
         regression = self.regression
         if len(sites) < len(regression.sites):
             regression = regression.keep(np.flatnonzero(np.isin(regression.sites, sites)))
-        batch_size = SCHEDULES[self.plan.settings["schedule"]].batch_size
-        return eliminate(self._ranker(regression), batch_size, self.plan.tie_rank, held)
+        batch_size = SCHEDULES[self.request.settings["schedule"]].batch_size
+        return eliminate(self._ranker(regression), batch_size, self.request.tie_rank, held)
 
     def _ranker(self, regression: Regression) -> Ranker:
-        settings, criterion = self.plan.settings, self.model.criterion
+        settings, criterion = self.request.settings, self.model.criterion
         if settings["backend"] == "analytic":
             return AnalyticRanker(
                 regression,

@@ -7,11 +7,11 @@ import numpy as np
 
 from snmabayes.analytic.logistic import log_loss
 from snmabayes.arrays import Floats
-from snmabayes.data.panel import Panel
 from snmabayes.execution import Workers, run_each
-from snmabayes.model import Model
+from snmabayes.model.declaration import Model
+from snmabayes.panel.panel import Panel
 from snmabayes.selection.folds import Fold, split
-from snmabayes.selection.plan import Plan
+from snmabayes.selection.request import Request
 from snmabayes.selection.search import Search
 
 # The chosen k is the smallest whose error is at most this share above the lowest.
@@ -25,14 +25,16 @@ MOST_SENTINELS = 200
 
 
 def choose_size(
-    panel: Panel, model: Model, plan: Plan, workers: Workers | None
+    panel: Panel, model: Model, request: Request, workers: Workers | None
 ) -> tuple[int, dict[str, Any]]:
     """The k, and the settings that record the curve and the reason."""
-    possible = plan.rules.sizes()
+    possible = request.rules.sizes()
     sizes = _grid(possible)
     folds, scheme = split(panel, model)
-    totals = sum(run_each(partial(_losses, plan=plan, sizes=sizes), folds, "Choosing k", workers))
-    count = sum((~np.isnan(fold.observed)).sum(axis=0) @ plan.weights for fold in folds)
+    totals = sum(
+        run_each(partial(_losses, request=request, sizes=sizes), folds, "Choosing k", workers)
+    )
+    count = sum((~np.isnan(fold.observed)).sum(axis=0) @ request.weights for fold in folds)
     errors = np.asarray(totals) / (count or 1.0)
     binary = folds[0].model.family == "bernoulli"
     score, name = ("log_loss", "log loss") if binary else ("rmse", "RMSE")
@@ -52,7 +54,7 @@ def choose_size(
             f" If that is too many, k = {sizes[most]} ({errors[most]:.4g}) has at least "
             f"{MOST_OF_GAIN:.0%} of the gain over k = {sizes[0]}."
         )
-    if best == len(sizes) - 1 and sizes[-1] < len(plan.sites):
+    if best == len(sizes) - 1 and sizes[-1] < len(request.sites):
         limit = "The constraints allow" if sizes[-1] == possible[-1] else "The search tries"
         reason += f" {limit} no more sentinels, though more might do better."
     return sizes[chosen], {"reason": reason, "curve": {"k": sizes, score: errors.tolist()}}
@@ -65,14 +67,14 @@ def _grid(possible: range) -> list[int]:
     return sizes
 
 
-def _losses(fold: Fold, plan: Plan, sizes: list[int]) -> Floats:
+def _losses(fold: Fold, request: Request, sizes: list[int]) -> Floats:
     """(size,) weighted sums of the fold's losses, with sentinels from its training rows."""
     design = fold.design()
-    search = Search.on(design, plan)
+    search = Search.on(design, request)
     order, totals = search.walk().order, []
     for k in sizes:
         mean = fold.forecast(design, search.choose(order, k)).mean()
         binary = design.model.family == "bernoulli"
         loss = log_loss(fold.observed, mean) if binary else (fold.observed - mean) ** 2
-        totals.append(np.nansum(loss, axis=0) @ plan.weights)
+        totals.append(np.nansum(loss, axis=0) @ request.weights)
     return np.array(totals)

@@ -54,9 +54,9 @@ class _Local:
     def manners(self) -> tuple[bool, ...]:
         return (False, True) if np.isfinite(self.rules.budget) else (False,)
 
-    def value(self, network: Bools) -> float:
-        if (key := network.tobytes()) not in self.values:
-            self.values[key] = self.misfit(np.flatnonzero(network))
+    def value(self, sentinels: Bools) -> float:
+        if (key := sentinels.tobytes()) not in self.values:
+            self.values[key] = self.misfit(np.flatnonzero(sentinels))
         return self.values[key]
 
     def better(self, old: Bools, new: Bools) -> Bools:
@@ -82,18 +82,18 @@ class _Local:
             chosen[self.ranked(chosen, allowed, thrifty)[0]] = True
         return chosen
 
-    def descend(self, network: Bools) -> Bools:
+    def descend(self, sentinels: Bools) -> Bools:
         """Drop one sentinel and fill its place, for as long as that helps."""
         while True:
-            before = network
-            for site in self.order[(network & ~self.rules.required)[self.order]][::-1]:
+            before = sentinels
+            for site in self.order[(sentinels & ~self.rules.required)[self.order]][::-1]:
                 # With the size fixed there is one place, and cost is no reason to fill it worse.
                 for thrifty in self.manners if self.k is None else (False,):
-                    if network[site]:
-                        rest = network & (np.arange(len(network)) != site)
-                        network = self.better(network, self.fill(rest, thrifty, site))
-            if network is before:
-                return network
+                    if sentinels[site]:
+                        rest = sentinels & (np.arange(len(sentinels)) != site)
+                        sentinels = self.better(sentinels, self.fill(rest, thrifty, site))
+            if sentinels is before:
+                return sentinels
 
 
 def _per_cost(gain: Floats, rules: Rules, sites: Ints) -> Floats:

@@ -8,7 +8,7 @@ from scipy import special
 
 from snmabayes.analytic.logistic import moderated_sigmoid
 from snmabayes.arrays import Floats
-from snmabayes.data.regression import Regression
+from snmabayes.model.regression import Regression
 
 # The chance that Monte Carlo error alone takes some coefficient past its allowance.
 FALSE_ALARM = 0.01

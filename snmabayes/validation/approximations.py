@@ -13,6 +13,7 @@ from snmabayes.analytic.posterior import Posterior
 from snmabayes.arrays import Floats, Ints
 from snmabayes.errors import check_count
 from snmabayes.execution import Executor, open_executor, run_each
+from snmabayes.fit.fit import Fit, check_fit
 from snmabayes.mcmc import cost
 from snmabayes.mcmc.advi import advi
 from snmabayes.mcmc.density import sampling_alone
@@ -20,7 +21,6 @@ from snmabayes.mcmc.draws import covariances
 from snmabayes.mcmc.health import effective_size
 from snmabayes.mcmc.nuts import Effort, sound_draws
 from snmabayes.mcmc.problems import Conditional
-from snmabayes.selection.fit import Fit, check_fit
 from snmabayes.validation import verdicts
 from snmabayes.validation.agreement import Reference
 from snmabayes.validation.conditional import compare_normal

@@ -5,14 +5,18 @@ import json
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from html import escape
-from os import PathLike
 from textwrap import fill
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from snmabayes.selection.fit import Fit
+from snmabayes.arrays import Floats
+from snmabayes.fit.fit import Fit
+from snmabayes.paths import PathLike
+from snmabayes.storage.archive import Archive, write_archive
+
+_TABLES = ("table", "links", "hyperparameters", "inclusion")
 
 # From best to worst. A fault that sound chains have shown outranks doubt about other chains.
 VERDICTS = ("exact", "good", "caution", "inconclusive", "poor")
@@ -75,11 +79,24 @@ class Validation:
         """Whether this is a check of that fit: the same data, model, path and k."""
         return self.fingerprint == fingerprint_of(fit)
 
-    def save(self, path: str | PathLike[str]) -> None:
+    def save(self, path: PathLike) -> None:
         """Write one netCDF file that `load` reads back."""
-        from snmabayes.validation.storage import save_validation
-
-        save_validation(self, path)
+        # Numeric columns become arrays, and text goes into the header.
+        arrays: dict[str, Floats] = {}
+        tables = {}
+        for name in _TABLES:
+            table = getattr(self, name)
+            numbers = table.select_dtypes("number")
+            arrays |= {f"{name}_{column}": numbers[column].to_numpy() for column in numbers}
+            tables[name] = [[c, None if c in numbers else table[c].tolist()] for c in table]
+        header = {
+            "tables": tables,
+            "sentinels": self.sentinels,
+            "digest": self.fingerprint,
+            "settings": dict(self.settings),
+            "notes": self.notes,
+        }
+        write_archive(path, "validation", header, arrays)
 
     def __repr__(self) -> str:
         rows = [
@@ -99,6 +116,31 @@ class Validation:
             table = self.table[["step", "question", "verdict", "advice"]].to_html(index=False)
         notes = "".join(f"<p>Note: {escape(note)}</p>" for note in self.notes)
         return f"<p><b>{self.verdict}</b>: {self.headline}</p>{table}{notes}"
+
+
+def load_validation(path: PathLike) -> Validation:
+    """Read what `Validation.save` wrote, and refuse any other file."""
+    return unpack_validation(Archive.read(path, "validation"))
+
+
+def unpack_validation(archive: Archive) -> Validation:
+    header, arrays = archive.header, archive.arrays
+    tables = {
+        name: pd.DataFrame(
+            {
+                column: arrays[f"{name}_{column}"] if text is None else pd.Series(text, dtype=str)
+                for column, text in header["tables"][name]
+            }
+        )
+        for name in _TABLES
+    }
+    return Validation(
+        **tables,
+        sentinels=tuple(header["sentinels"]),
+        fingerprint=header["digest"],
+        settings=header["settings"],
+        notes=tuple(header["notes"]),
+    )
 
 
 def worst(verdicts: Iterable[str]) -> str:

@@ -10,11 +10,11 @@ import xarray as xr
 from scipy import special, stats
 
 from snmabayes.analytic.estimation import estimate
-from snmabayes.data.regression import Hyperparameters, Regression
 from snmabayes.display import Displayed
 from snmabayes.errors import check_choice, check_count
 from snmabayes.execution import Executor, open_executor, run_each
-from snmabayes.selection.fit import Fit, check_fit
+from snmabayes.fit.fit import Fit, check_fit
+from snmabayes.model.regression import Hyperparameters, Regression
 from snmabayes.validation.result import worst
 
 QUANTITIES = ("link", "own_link", "forecast", "joint")

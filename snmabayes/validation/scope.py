@@ -6,14 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from snmabayes.arrays import Ints
-from snmabayes.data.gaps import column_means
+from snmabayes.arrays import Ints, column_means
 from snmabayes.errors import InputError, check_count
+from snmabayes.fit.fit import Fit
 from snmabayes.mcmc import cost
 from snmabayes.mcmc.draws import CHAINS
 from snmabayes.mcmc.nuts import Effort
 from snmabayes.selection.constraints import positions
-from snmabayes.selection.fit import Fit
 from snmabayes.validation.importance import K_HAT_DRAWS, PROPOSALS_PER_DRAW
 from snmabayes.validation.step import Step
 

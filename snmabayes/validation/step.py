@@ -5,10 +5,10 @@ from functools import cached_property
 
 from snmabayes.analytic.estimation import estimate
 from snmabayes.analytic.posterior import Posterior
-from snmabayes.data.design import Basis
-from snmabayes.data.regression import Regression
+from snmabayes.fit.fit import Fit
 from snmabayes.mcmc.labelled import coordinates
-from snmabayes.selection.fit import Fit
+from snmabayes.model.design import Basis
+from snmabayes.model.regression import Regression
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,9 +10,9 @@ import pandas as pd
 
 from snmabayes.errors import InputError, check_choice, check_count, listing
 from snmabayes.execution import Executor, open_executor, run_each
+from snmabayes.fit.fit import Fit, check_fit
 from snmabayes.mcmc.density import sampling_alone
 from snmabayes.mcmc.nuts import Effort
-from snmabayes.selection.fit import Fit, check_fit
 from snmabayes.validation.conditional import check_conditional
 from snmabayes.validation.full import check_full
 from snmabayes.validation.result import COLUMNS, Validation, fingerprint_of

@@ -11,7 +11,7 @@ from snmabayes.analytic.estimation import estimate, iterate
 from snmabayes.analytic.gaussian import GaussianState, Moments
 from snmabayes.analytic.linalg import inverse
 from snmabayes.analytic.updates import PERSISTENCE_WIDTH
-from snmabayes.data.regression import Hyperparameters
+from snmabayes.model.regression import Hyperparameters
 
 EXACT = {"rtol": 1e-8, "atol": 1e-10}
 

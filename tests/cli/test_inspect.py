@@ -7,8 +7,8 @@ from typer.testing import CliRunner
 
 from snmabayes.cli.inspect import inspect
 from snmabayes.cli.reading import reads_panel
-from snmabayes.data.reading import read_panel
 from snmabayes.errors import InputError
+from snmabayes.reading import read_panel
 
 TEXT = "Cases\ndate,[bold]A[/bold],B,Total\n2024-01-01,1,2,3\n2024-01-08,3,5,8\n2024-01-22,0,1,1\n"
 

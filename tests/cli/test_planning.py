@@ -8,8 +8,8 @@ from typer.testing import CliRunner
 
 import snmabayes as sb
 from snmabayes.cli.assess import assess
-from snmabayes.cli.planning import Planning, Size, plans_network, read_size
-from snmabayes.selection.storage import load_fit
+from snmabayes.cli.planning import Planning, Size, read_size, takes_constraints
+from snmabayes.fit.fit import load_fit
 
 CASES = sb.load_example().cases.iloc[:60, :4].set_axis(["a", "b", "c", "[bold]d"], axis=1)
 SITES = "site,cost,region,weight\na,5,North,1\nb,2,North,\nc,2,South,3\n[bold]d,1,South,1\n"
@@ -24,7 +24,7 @@ def invoke(command, *arguments):
 def read(*flags):
     seen = []
 
-    @plans_network
+    @takes_constraints
     def command(planning: Planning, k: Size = None) -> None:
         seen.append((read_size(k, planning), planning.read(CASES, sb.Model())[0]))
 

@@ -7,7 +7,7 @@ from typer.testing import CliRunner
 
 import snmabayes as sb
 from snmabayes.cli.validate import validate
-from snmabayes.validation.storage import load_validation
+from snmabayes.validation.result import load_validation
 
 QUICK = ("--against", "conditional", "--method", "importance")
 

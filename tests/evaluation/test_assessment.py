@@ -4,8 +4,8 @@ import pytest
 import snmabayes as sb
 from snmabayes.evaluation.assessment import assess
 from snmabayes.evaluation.backtest import backtest
+from snmabayes.fit.fit import load_fit
 from snmabayes.selection.constraints import Constraints
-from snmabayes.selection.storage import load_fit
 
 TRUTH = sb.simulate(sites=8, sentinels=3, transitions=200, seed=1)
 PANEL = TRUTH.panel

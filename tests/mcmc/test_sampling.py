@@ -6,6 +6,7 @@ import pytest
 
 import snmabayes as sb
 from snmabayes.analytic.covariance import Covariance
+from snmabayes.interop.export import to_arviz
 from snmabayes.mcmc import density
 from snmabayes.mcmc.advi import advi
 from snmabayes.mcmc.draws import Draws, draw_networks
@@ -13,7 +14,6 @@ from snmabayes.mcmc.health import Health
 from snmabayes.mcmc.nuts import Effort, nuts
 from snmabayes.mcmc.problems import Collapsed, Conditional, Joint
 from snmabayes.mcmc.strength import fit_lost
-from snmabayes.validation.export import to_arviz
 
 
 class Correlated:

@@ -13,8 +13,8 @@ from numpy.testing import assert_allclose
 
 import snmabayes as sb
 from snmabayes import plots
-from snmabayes.reporting.chart import Axis
-from snmabayes.reporting.ticks import ticks
+from snmabayes.charts.chart import Axis
+from snmabayes.charts.ticks import ticks
 
 matplotlib.use("agg")
 

@@ -9,8 +9,8 @@ import problems
 import pytest
 
 import snmabayes as sb
+from snmabayes.charts.chart import figure
 from snmabayes.reporting import contents, evidence
-from snmabayes.reporting.chart import figure
 from snmabayes.reporting.effort import Effort
 from snmabayes.reporting.report import report
 

@@ -3,8 +3,8 @@ import pandas as pd
 import pytest
 
 import snmabayes as sb
+from snmabayes.fit.fit import load_fit
 from snmabayes.selection.constraints import Constraints
-from snmabayes.selection.storage import load_fit
 
 TRUTH = sb.simulate(sites=8, sentinels=3, transitions=80, seed=1)
 PANEL = TRUTH.panel

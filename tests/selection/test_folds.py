@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 import snmabayes as sb
-from snmabayes.data.panel import Panel
+from snmabayes.panel.panel import Panel
 from snmabayes.selection.folds import split
 
 

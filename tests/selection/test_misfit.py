@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from snmabayes.data.regression import Regression
+from snmabayes.model.regression import Regression
 from snmabayes.selection.misfit import Misfit
 
 SITES = 9

@@ -3,8 +3,8 @@ import pandas as pd
 import pytest
 
 import snmabayes as sb
+from snmabayes.fit.fit import load_fit
 from snmabayes.selection.constraints import Constraints
-from snmabayes.selection.storage import load_fit
 
 
 def driven(drivers, rows=120):

@@ -7,10 +7,10 @@ import pandas as pd
 import pytest
 
 import snmabayes as sb
-from snmabayes.validation.storage import load_validation
+from snmabayes.validation.result import load_validation
 from snmabayes.validation.validate import validate
 
-FORMAT_1 = Path(__file__).parent / "validation_format_1.nc"
+FORMAT_1 = Path(__file__).parents[1] / "fixtures" / "format1_validation.nc"
 
 
 def test_round_trip(check, counts, tmp_path):
@@ -36,7 +36,7 @@ def test_it_belongs_to_its_own_fit_alone(check, counts, tmp_path):
 
 def test_format_1_opens_without_pymc():
     code = (
-        "import sys; from snmabayes.validation.storage import load_validation;"
+        "import sys; from snmabayes.validation.result import load_validation;"
         "check = load_validation(sys.argv[1]);"
         "print(check.verdict, check.sentinels, len(check.table));"
         "print({'pymc', 'arviz', 'arviz_stats', 'matplotlib'} & set(sys.modules))"

@@ -1,0 +1,1 @@
+"""What a chart shows, and its two renderers: Matplotlib and the web."""

@@ -1,0 +1,89 @@
+"""Charts of a fit: its network, and its sites on a map."""
+
+from collections.abc import Hashable, Iterable
+
+import numpy as np
+import pandas as pd
+
+from snmabayes.arrays import Floats, Ints, column_means
+from snmabayes.charts.chart import BLUE, GREY, Axis, Cells, Chart, Mark, Points
+from snmabayes.errors import InputError, check_choice
+from snmabayes.fit.fit import Fit
+from snmabayes.selection.constraints import positions
+
+# What a phone's width and a page's height can show with every name legible.
+MOST_SENTINELS, MOST_SITES = 12, 30
+COORDINATES = ["longitude", "latitude"]
+_TERMS = {"linear": "latest reading", "change": "latest change"}
+
+
+def unwatched(fit: Fit) -> Ints:
+    """The positions of the sites that are no sentinels, largest first."""
+    others = fit.path.order[fit.k :]
+    return others[
+        np.argsort(-column_means(np.abs(fit.design.panel.values[:, others])), kind="stable")
+    ]
+
+
+def network(fit: Fit, term: str | None = None, sites: Iterable[Hashable] | None = None) -> Chart:
+    terms = [each.name for each in fit.design.terms]
+    term = terms[0] if term is None else term
+    check_choice("term", term, terms)
+    sentinels = fit.path.order[: min(fit.k, MOST_SENTINELS)]
+    if sites is None:
+        later = fit.path.order[len(sentinels) : fit.k]
+        rows = np.concatenate([sentinels, unwatched(fit), later])[:MOST_SITES]
+    elif not len(rows := positions(sites, fit.sites, "sites")):
+        raise InputError("sites is empty; name at least one site")
+    mean, sd = (part[: len(sentinels), terms.index(term)].T[rows] for part in _links(fit))
+    # A sentinel's link to itself is often many times the others, and would bleach them.
+    between = np.abs(mean[rows[:, None] != sentinels])
+    limit = float(np.quantile(between if between.any() else np.abs(mean), 0.98)) or 1.0
+    across = _some_of("Sentinel", len(sentinels), fit.k)
+    return Chart(
+        f"Links from each sentinel's {_TERMS.get(term, f'term {term}')}",
+        Axis.of_names(fit.sites[sentinels], across, down=False),
+        Axis.of_names(fit.sites[rows], _some_of("Site forecast", len(rows), len(fit.sites))),
+        [Cells(mean, sd, float(f"{limit:.2g}"), "Link")],
+    )
+
+
+def site_map(fit: Fit, table: pd.DataFrame) -> Chart:
+    """`table` has a row for each of the fit's sites, and some are `located`."""
+    x, y = table[COORDINATES].to_numpy(float).T[:, fit.path.order]
+    known, rank = np.isfinite(x + y), np.arange(1, len(x) + 1)
+    # A country that straddles the 180th meridian, or the prime one, stays in one piece.
+    x = min(((x + 180) % 360 - 180, x % 360), key=lambda east: np.ptp(east[known]).round(6))
+    others, chosen = known & (rank > fit.k), np.flatnonzero(known & (rank <= fit.k))[::-1]
+    marks: list[Mark] = [
+        Points(x[others], y[others], GREY, "Other site", 7 if others.sum() < 400 else 4),
+        Points(x[chosen], y[chosen], BLUE, "Sentinel, by rank", 20, [*map(str, rank[chosen])]),
+    ]
+    x, y = x[known], y[known]
+    squeeze = max(np.cos(np.radians(y.mean())), 0.05)
+    width, height = np.ptp(x) * squeeze, np.ptp(y)
+    width, height = max(width, height / 1.2) or 1.0, max(height, width / 2) or 1.0
+    axes = [
+        Axis(label, (v.min() + v.max()) / 2 - half, (v.min() + v.max()) / 2 + half)
+        for label, v, half in [
+            ("Longitude", x, 0.56 * width / squeeze),
+            ("Latitude", y, 0.56 * height),
+        ]
+    ]
+    return Chart("Where the sentinels are", axes[0], axes[1], marks, aspect=height / width)
+
+
+def located(table: pd.DataFrame) -> pd.Series:
+    """By site, whether it has both coordinates."""
+    return table.reindex(columns=COORDINATES).notna().all(axis=1)
+
+
+def _links(fit: Fit) -> tuple[Floats, Floats]:
+    """(sentinel, term, site) the posterior mean and sd of the links."""
+    basis, posterior = fit.forecaster.basis, fit.forecaster.posterior
+    variance = posterior.variance(np.eye(len(posterior.mean)))
+    return basis.network(posterior.mean), basis.network(np.sqrt(variance))
+
+
+def _some_of(label: str, shown: int, total: int) -> str:
+    return label if shown == total else f"{label} ({shown} of {total:,})"

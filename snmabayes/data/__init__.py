@@ -1,1 +1,0 @@
-"""From files and tables to the arrays that the numeric code sees."""

@@ -1,0 +1,1 @@
+"""Data to try things on: the measles example, and the paper's simulated systems."""

@@ -1,0 +1,1 @@
+"""`Fit`: how it is made, and its file."""

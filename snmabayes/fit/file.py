@@ -1,0 +1,135 @@
+"""A fit as one file. docs/files.md describes the format."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from snmabayes.analytic.posterior import Posterior
+from snmabayes.arrays import Floats
+from snmabayes.errors import InputError, listing
+from snmabayes.forecasting.calibration import Calibration
+from snmabayes.forecasting.forecaster import Forecaster
+from snmabayes.model.declaration import Model
+from snmabayes.model.design import Design
+from snmabayes.model.regression import Hyperparameters
+from snmabayes.panel.panel import Panel
+from snmabayes.panel.timeline import Clock, Timeline
+from snmabayes.paths import PathLike
+from snmabayes.selection.path import Path
+from snmabayes.storage.archive import Archive, write_archive
+from snmabayes.storage.labels import decode_index, encode_index
+
+Functions = Mapping[str, Callable[[Floats], Floats]]
+
+# For each part of a fit, the fields that are stored as "part_field", and their dimensions.
+_LAYOUT: dict[str, dict[str, tuple[str, ...]]] = {
+    "panel": {"values": ("row", "site"), "covariates": ("row", "covariate")},
+    "timeline": {"episode": ("row",), "position": ("row",), "time": ("row",)},
+    "path": {"order": ("rank",), "gamma": ("rank",), "remaining": ("rank",)},
+    "hyper": {"gamma": ("sentinel",), "shared": ("shared_group",), "persistence": ("term",)},
+    "posterior": {"mean": ("column", "site"), "curvature": ("origin", "covariance")},
+    "forecaster": {"factors": ("factor", "site")},
+    "fit": {"weights": ("site",)},
+    "calibration": {
+        "coefficients": ("feature",),
+        "site_variance": ("site",),
+        "site_factor": ("site",),
+        "shape": ("score",),
+    },
+}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Stored:
+    """The parts of a `Fit` that its file holds.
+
+    Attributes:
+        weights: (site,) each target's weight in the removal criterion.
+        settings: The options of `select` that reproduce the path, and the reason for k,
+            as JSON values.
+    """
+
+    design: Design
+    path: Path
+    forecaster: Forecaster
+    weights: Floats
+    settings: Mapping[str, Any]
+    notes: tuple[str, ...]
+
+
+def save_fit(fit: Stored, path: PathLike) -> None:
+    panel, forecaster = fit.design.panel, fit.forecaster
+    posterior, clock = forecaster.posterior, panel.timeline.clock
+    parts = {
+        "panel": panel,
+        "timeline": panel.timeline,
+        "path": fit.path,
+        "hyper": posterior.hyper,
+        "posterior": posterior,
+        "forecaster": forecaster,
+        "fit": fit,
+        "calibration": forecaster.calibration,
+    }
+    arrays = {
+        f"{name}_{field}": xr.Variable(dimensions, getattr(part, field))
+        for name, part in parts.items()
+        if part is not None
+        for field, dimensions in _LAYOUT[name].items()
+    }
+    arrays["input_squares"] = xr.Variable("column", posterior.regression.squares)
+    header = {
+        "model": fit.design.model.to_dict(),
+        "sites": encode_index(panel.sites),
+        "rows": encode_index(panel.index),
+        "clock": {"kind": clock.kind, "step": clock.step},
+        "k": len(forecaster.basis.sites),
+        "noise": float(posterior.hyper.noise),
+        "tempering": float(posterior.regression.tempering),
+        "converged": bool(posterior.converged),
+        "path": {"tempering": float(fit.path.tempering), "converged": bool(fit.path.converged)},
+        "settings": dict(fit.settings),
+        "notes": list(fit.notes),
+    }
+    write_archive(path, "fit", header, arrays)
+
+
+def unpack_fit(archive: Archive, functions: Functions | None = None) -> dict[str, Any]:
+    """The fields of `Stored`. `functions` supplies, by name, any terms that were the user's own."""
+    path, header, arrays = archive.path, archive.header, archive.arrays
+
+    def fields(part: str) -> dict[str, Any]:
+        return {field: arrays[f"{part}_{field}"] for field in _LAYOUT[part]}
+
+    panel = Panel(
+        **fields("panel"),
+        index=decode_index(header["rows"]),
+        sites=decode_index(header["sites"]),
+        timeline=Timeline(**fields("timeline"), clock=Clock(**header["clock"])),
+    )
+    design = Design(panel, Model.from_dict(header["model"], functions=functions))
+    ranking = Path(**fields("path"), **header["path"])
+    basis = design.basis(ranking.order[: header["k"]])
+    posterior = Posterior(
+        regression=basis.regression(tempering=header["tempering"]),
+        hyper=Hyperparameters(**fields("hyper"), noise=header["noise"]),
+        converged=header["converged"],
+        **fields("posterior"),
+    )
+    if any(map(callable, design.model.terms)) and not np.allclose(
+        posterior.regression.squares, arrays["input_squares"], rtol=1e-6, atol=0
+    ):
+        raise InputError(
+            f"one of {listing(functions or ())} is not the function that {path} was fitted with"
+        )
+    calibration = Calibration(**fields("calibration")) if design.model.calibration else None
+    return dict(
+        design=design,
+        path=ranking,
+        forecaster=Forecaster(basis, posterior, calibration, **fields("forecaster")),
+        settings=header["settings"],
+        notes=tuple(header["notes"]),
+        **fields("fit"),
+    )

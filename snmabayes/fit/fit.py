@@ -1,0 +1,215 @@
+"""The result of a selection: sentinels, their network, and forecasts from them."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from snmabayes.display import Displayed
+from snmabayes.errors import InputError, check_count
+from snmabayes.fit.file import Stored, save_fit, unpack_fit
+from snmabayes.forecasting.forecast import Forecast
+from snmabayes.forecasting.forecaster import Forecaster
+from snmabayes.forecasting.recent import read_recent
+from snmabayes.model.declaration import Model
+from snmabayes.panel.panel import PanelLike
+from snmabayes.paths import PathLike
+from snmabayes.selection.constraints import Constraints
+from snmabayes.selection.request import Request
+from snmabayes.selection.search import Search
+from snmabayes.storage.archive import Archive
+
+if TYPE_CHECKING:
+    import pymc as pm
+
+GROUPED = "The sites were screened in {groups} groups, and {survivors} reached the last pass."
+WORKING_STATE = ("design", "path", "forecaster", "weights", "settings")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Fit(Stored, Displayed):
+    """The model at one point of the backward path. `select` and `load` make it.
+
+    `design`, `path`, `forecaster`, `weights` and `settings` are the package's own working
+    state, and no part of its public interface.
+    `notes` says what was changed, skipped or found odd in the data.
+    """
+
+    _horizons: dict[int, Forecaster] = field(default_factory=dict, init=False)
+    _most_rows = 30
+
+    @property
+    def k(self) -> int:
+        return len(self.forecaster.basis.sites)
+
+    @property
+    def sites(self) -> pd.Index:
+        """Every site, in the order of the data."""
+        return self.design.panel.sites.rename("site")
+
+    @property
+    def sentinels(self) -> list[Any]:
+        """The k labels, most important first."""
+        return self.sites[self.forecaster.basis.sites].tolist()
+
+    @property
+    def model(self) -> Model:
+        """The declaration, with what was "auto" settled."""
+        return replace(self.design.model, tempering=self.forecaster.posterior.regression.tempering)
+
+    @property
+    def converged(self) -> bool:
+        return self.path.converged and self.forecaster.posterior.converged
+
+    @property
+    def gamma(self) -> pd.Series:
+        """Each sentinel's prior variance of its links, on the model's scale."""
+        index = pd.Index(self.sentinels, name="sentinel")
+        return pd.Series(self.forecaster.posterior.hyper.gamma, index, name="gamma", copy=True)
+
+    @property
+    def noise(self) -> float | None:
+        """The variance of the Gaussian likelihood on the model's scale; None for 0/1 data."""
+        gaussian = self.design.model.family == "gaussian"
+        return float(self.forecaster.posterior.hyper.noise) if gaussian else None
+
+    @property
+    def ranking(self) -> pd.DataFrame:
+        """Every site by rank. Past the sentinels, gamma is a site's value when it was removed."""
+        rank = np.arange(1, len(self.path.order) + 1)
+        gamma = np.concatenate([self.gamma, self.path.gamma[self.k :]])
+        table = {"rank": rank, "gamma": gamma, "sentinel": rank <= self.k}
+        return pd.DataFrame(table, index=self.sites[self.path.order])
+
+    @property
+    def network(self) -> xr.DataArray:
+        """(sentinel, term, site) the posterior mean of the links, on the model's scale."""
+        coords = {
+            "sentinel": self.sentinels,
+            "term": [term.name for term in self.design.terms],
+            "site": self.sites,
+        }
+        links = self.forecaster.basis.network(self.forecaster.posterior.mean)
+        return xr.DataArray(links, coords, list(coords), "network")
+
+    @property
+    def data(self) -> pd.DataFrame:
+        """The training rows that hold any reading: the sites, then any covariates."""
+        panel = self.design.panel
+        columns = panel.sites.append(pd.Index(self.design.model.covariates, dtype=object))
+        values = np.hstack([panel.values, panel.covariates])
+        return pd.DataFrame(values, panel.index, columns if panel.covariates.size else panel.sites)
+
+    @property
+    def constraints(self) -> Constraints | None:
+        """What the sentinels obey, with labels as text; None if there was nothing to obey."""
+        given = self.settings.get("constraints")
+        return Constraints(**given) if given else None
+
+    @property
+    def reason(self) -> str:
+        """Why there are k sentinels."""
+        return str(self.settings.get("reason", f"k = {self.k} was asked for."))
+
+    @property
+    def curve(self) -> pd.DataFrame | None:
+        """The held-out error by k, if k was "auto". `backtest` gives it for any other fit."""
+        curve = self.settings.get("curve")
+        return None if curve is None else pd.DataFrame(curve).set_index("k")
+
+    def at(self, k: int) -> "Fit":
+        """The fit on the k best sites of the same path. There is no second backward search.
+
+        Under constraints the swaps are made again, so that the new network obeys them too.
+        Sentinels that were given are not swapped, but added to or taken from.
+
+        Raises:
+            InputError: If no network of k sites obeys the constraints.
+        """
+        request = Request(self.sites, self.settings)
+        if (k := request.check_size(k)) == self.k:
+            return self
+        path = self.path
+        if request.constrained:
+            search = Search.on(self.design, request, path.tempering)
+            pick = search.first if "network" in self.settings else search.choose
+            path = search.leading(path, pick(path.order, k))
+        of_this_k = ("reason", "size_by_budget")
+        settings = {name: v for name, v in self.settings.items() if name not in of_this_k}
+        if "network" in settings:
+            settings["network"] = list(self.sites[path.order[:k]].map(str))
+        forecaster = Forecaster.fit(self.design.basis(path.order[:k]))
+        return replace(self, path=path, forecaster=forecaster, settings=settings)
+
+    def forecast(self, recent: PanelLike, *, horizons: int | Iterable[int] = 1) -> Forecast:
+        """Forecast every site from each row of `recent`.
+
+        Args:
+            recent: Only the sentinels' columns are read, by label, with any covariates'.
+                A NaN is a silent sentinel, and widens the intervals.
+            horizons: Steps ahead: a number n for 1 to n, or the steps themselves.
+        """
+        if not isinstance(horizons, Iterable):
+            horizons = range(1, check_count("horizons", horizons) + 1)
+        if not (steps := sorted({check_count("a horizon", step) for step in horizons})):
+            raise InputError("horizons is empty; give at least one step ahead")
+        origins, readings = read_recent(recent, self.forecaster.basis)
+        parts = {step: self._forecaster(step).predict(readings) for step in steps}
+        return Forecast(origins, self.sites, parts, self.design.panel.timeline.clock)
+
+    def save(self, path: PathLike) -> None:
+        """Write one netCDF file that `load` reads back. It holds the training data."""
+        save_fit(self, path)
+
+    def to_pymc(
+        self, *, collapsed: bool | None = None, hyperparameters: str = "prior"
+    ) -> "pm.Model":
+        """This fit's model in PyMC, with named dimensions and site labels.
+
+        Args:
+            collapsed: Integrate the network out. By default, wherever the family allows it.
+            hyperparameters: "prior" puts gamma and noise under their hyperprior; "fixed"
+                holds them at this fit's values.
+        """
+        from snmabayes.mcmc.labelled import to_pymc
+
+        basis, posterior = self.forecaster.basis, self.forecaster.posterior
+        return to_pymc(basis, posterior, collapsed=collapsed, hyperparameters=hyperparameters)
+
+    def __dir__(self) -> list[str]:
+        return [name for name in super().__dir__() if name not in WORKING_STATE]
+
+    def _parts(self) -> list[str | pd.DataFrame]:
+        rows = len(self.forecaster.posterior.regression.inputs)
+        lines = [
+            f"{self.k} sentinels of {len(self.sites)} sites, from {rows} transitions "
+            f"({self.design.model.family} family{'' if self.converged else ', NOT CONVERGED'}).",
+            "The rank is the order of removal, last first, and need not follow gamma.",
+        ]
+        if "groups" in self.settings:
+            lines.append(GROUPED.format_map(self.settings))
+        if "reason" in self.settings:
+            lines.append(self.reason)
+        return [*lines, self.ranking[["rank", "gamma"]].head(self.k)]
+
+    def _forecaster(self, horizon: int) -> Forecaster:
+        if horizon == 1:
+            return self.forecaster
+        if horizon not in self._horizons:
+            self._horizons[horizon] = Forecaster.fit(self.forecaster.basis, horizon)
+        return self._horizons[horizon]
+
+
+def load_fit(path: PathLike) -> Fit:
+    """Read what `Fit.save` wrote, and refuse any other file."""
+    return Fit(**unpack_fit(Archive.read(path, "fit")))
+
+
+def check_fit(fit: object) -> Fit:
+    if not isinstance(fit, Fit):
+        kind = type(fit).__name__
+        raise InputError(f"expected a Fit, got {kind}: this takes the fit that select returns")
+    return fit

@@ -1,0 +1,1 @@
+"""A fit as ArviZ sees it, and the traces of PyMC models of your own."""

@@ -1,0 +1,1 @@
+"""The declaration, and the `Design` and `Regression` that it makes of a panel."""

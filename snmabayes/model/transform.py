@@ -1,0 +1,45 @@
+"""The map between the data's units and the scale on which the model is linear."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from snmabayes.arrays import Floats, column_means
+from snmabayes.model.declaration import Model
+
+
+@dataclass(frozen=True, eq=False)
+class Transform:
+    """A root or none, then one scale for all sites. `offset` is each target's centre.
+
+    Scaling each site by its own spread would blow up the nearly empty ones.
+    """
+
+    root: bool
+    nonnegative: bool
+    scale: float
+    offset: Floats
+
+    @classmethod
+    def fit(cls, values: Floats, model: Model) -> "Transform":
+        root, nonnegative = model.transform == "sqrt", bool(model.nonnegative)
+        offset = np.zeros(values.shape[1])
+        values = cls(root, nonnegative, 1.0, offset).forward(values)
+        if model.center:
+            offset = column_means(values)
+        spread = float(np.sqrt(np.nanmean((values - offset) ** 2))) if model.scale else 1.0
+        scale = spread or float(np.abs(offset).max()) or 1.0
+        return cls(root, nonnegative, scale, offset / scale)
+
+    def forward(self, values: Floats) -> Floats:
+        """To the model's scale, not centred. Negative corrections to counts become 0."""
+        if self.nonnegative:
+            values = np.maximum(values, 0)
+        return (np.sqrt(values) if self.root else values) / self.scale
+
+    def backward(self, values: Floats) -> Floats:
+        """From the model's scale, not centred, to the data's units."""
+        values = values * self.scale
+        if self.nonnegative:
+            values = np.maximum(values, 0)
+        return values**2 if self.root else values

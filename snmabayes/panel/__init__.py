@@ -1,0 +1,1 @@
+"""A checked panel, and its time axis."""

@@ -1,0 +1,170 @@
+"""A checked panel: the one place where a user's table becomes arrays."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from os import PathLike
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from snmabayes.arrays import Floats, Ints
+from snmabayes.errors import InputError, listing
+from snmabayes.panel.timeline import Clock, Timeline, arrange
+from snmabayes.reading import read_panel
+
+PanelLike = pd.DataFrame | xr.DataArray | Floats | str | PathLike[str]
+
+# Squares of squares of larger values overflow.
+LARGEST_VALUE = 1e60
+
+
+@dataclass(frozen=True, eq=False)
+class Panel:
+    """Readings in time order, NaN where missing.
+
+    Attributes:
+        values: (row, site).
+        covariates: (row, covariate).
+    """
+
+    values: Floats
+    covariates: Floats
+    index: pd.Index
+    sites: pd.Index
+    timeline: Timeline
+
+    @classmethod
+    def from_frame(
+        cls, frame: pd.DataFrame, covariates: Sequence[str] = (), clock: Clock | None = None
+    ) -> "Panel":
+        """Check a table whose columns are sites, but for the named covariates."""
+        if frame.empty:
+            raise InputError(f"the data has {len(frame)} rows and {frame.shape[1]} sites")
+        names = frame.columns.map(str)
+        if not names.is_unique:
+            raise InputError(f"duplicate site names: {listing(names[names.duplicated()].unique())}")
+        if absent := [name for name in covariates if name not in names]:
+            raise InputError(f"the data has no column for the covariate {listing(absent)}")
+        order, timeline = arrange(frame.index, clock)
+        numbers = _numbers(frame)[order]
+        is_site = ~names.isin(covariates)
+        return cls(
+            values=numbers[:, is_site],
+            covariates=numbers[:, names.get_indexer(list(covariates))],
+            index=frame.index[order],
+            sites=frame.columns[is_site],
+            timeline=timeline,
+        )
+
+    def take(self, rows: Ints) -> "Panel":
+        """The given rows, which must stay in order."""
+        timeline = self.timeline.take(rows)
+        return Panel(
+            self.values[rows], self.covariates[rows], self.index[rows], self.sites, timeline
+        )
+
+    def watch(self, sites: Ints) -> "Panel":
+        """The sites at these positions."""
+        return replace(self, values=self.values[:, sites], sites=self.sites[sites])
+
+    def after(self, history: "Panel") -> "Panel":
+        """This series, preceded by the rows of `history` that come before its first.
+
+        Panels with episodes, or on different clocks, are not joined.
+        """
+        mine, theirs = self.timeline, history.timeline
+        if self.index.nlevels > 1 or history.index.nlevels > 1 or mine.clock != theirs.clock:
+            return self
+        earlier = np.flatnonzero(theirs.time < mine.time[0] - mine.clock.step / 2)
+        if not len(earlier):
+            return self
+        history = history.take(earlier)
+        return Panel(
+            np.vstack([history.values, self.values]),
+            np.vstack([history.covariates, self.covariates]),
+            history.index.astype(object).append(self.index.astype(object)),
+            self.sites,
+            history.timeline.followed_by(mine),
+        )
+
+
+def as_frame(data: Any) -> pd.DataFrame:
+    """Any accepted form of a panel as a DataFrame, time down and sites across."""
+    if isinstance(data, str | PathLike):
+        return read_panel(data)
+    if isinstance(data, xr.DataArray):
+        data = _from_xarray(data)
+    if isinstance(data, pd.DataFrame):
+        if data.columns.nlevels > 1:
+            raise InputError("each site needs one label, but the columns have several levels")
+        return data
+    if isinstance(data, np.ma.MaskedArray):
+        data = np.ma.filled(data.astype(float), np.nan)
+    if not isinstance(data, np.ndarray):
+        raise InputError(
+            f"expected a DataFrame, an array, a DataArray or a path; got {type(data).__name__}"
+        )
+    if data.ndim != 2:
+        raise InputError(f"expected an array of shape (time, site); got {data.shape}")
+    return pd.DataFrame(data)
+
+
+def by_site(
+    values: Mapping[Any, Any] | pd.Series, sites: pd.Index, what: str, *, default: Any = None
+) -> pd.Series:
+    """One value per site, matched by label as text. Without a default, every site needs one."""
+    given, names = pd.Series(values).rename(index=str), sites.map(str)
+    if not given.index.is_unique:
+        raise InputError(
+            f"the {what} of {listing(given.index[given.index.duplicated()])} is given twice"
+        )
+    if len(unknown := given.index.difference(names)):
+        raise InputError(f"a {what} is given for {listing(unknown)}, but there is no such site")
+    matched = given.reindex(names).set_axis(sites)
+    if default is None and matched.isna().any():
+        raise InputError(f"no {what} is given for the site {listing(sites[matched.isna()])}")
+    return matched if default is None else matched.fillna(default)
+
+
+def _from_xarray(array: xr.DataArray) -> pd.DataFrame:
+    if set(array.dims) == {"episode", "time", "site"}:
+        array = array.stack(row=("episode", "time"))
+    if array.ndim != 2:
+        raise InputError(
+            f"expected dimensions (time, site) or (episode, time, site); got {array.dims}"
+        )
+    if "site" in array.dims:
+        array = array.transpose(..., "site")
+    elif str(array.dims[1]) in ("time", "date") or array[array.dims[1]].dtype.kind == "M":
+        array = array.T
+    return array.to_pandas()
+
+
+def _numbers(frame: pd.DataFrame) -> Floats:
+    frame = frame.copy(deep=False)
+    for site, dtype in frame.dtypes.items():
+        if dtype.kind in "mMc":
+            raise InputError(
+                f"the column {site!r} holds {dtype} values, not readings; "
+                "if it is the time, make it the index"
+            )
+        if dtype.kind not in "biuf":
+            numbers = pd.to_numeric(frame[site].astype(object), errors="coerce")
+            text = frame[site][numbers.isna() & frame[site].notna()]
+            if len(text):
+                raise InputError(
+                    f"site {site!r} has the text {text.iloc[0]!r} among its numbers, at row "
+                    f"{text.index[0]}; mend it, or read the file with read_panel"
+                )
+            frame[site] = numbers
+    values = frame.to_numpy(dtype=float, na_value=np.nan)
+    if (wild := np.abs(values) > LARGEST_VALUE).any():
+        row, column = np.argwhere(wild)[0]
+        what = "an infinite value" if np.isinf(values[row, column]) else "too large a value"
+        raise InputError(
+            f"site {frame.columns[column]!r} has {what}, {values[row, column]}, at row "
+            f"{frame.index[row]}; use NaN for a missing reading"
+        )
+    return values

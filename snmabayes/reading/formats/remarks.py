@@ -1,0 +1,82 @@
+"""Rows under the header that are not data: footnotes, comments and the header once more."""
+
+import re
+
+import numpy as np
+
+from snmabayes.errors import InputError, counted, quote
+from snmabayes.reading.numbers import is_mark, is_number
+from snmabayes.reading.options import Reading
+from snmabayes.reading.table import Grid, Table
+from snmabayes.reading.time.parse_label import is_date
+from snmabayes.reading.words import FOOTNOTE, TOTAL, clean, words
+
+# More remarks than this among the data are data.
+_MOST_REMARKS = 1000
+
+
+def is_data(cell: str) -> bool:
+    return is_number(cell) or is_date(cell)
+
+
+def leave_out_rows(grid: Grid, rows: np.ndarray, place: str, reading: Reading) -> None:
+    if len(rows):
+        text = quote(next(filter(None, grid.row(rows[0]))))
+        reading.leave_out(
+            f"{counted(len(rows), 'row')} {place} (row {grid.numbers[rows[0]]}: {text})"
+        )
+
+
+def without_remarks(
+    table: Table, filled: np.ndarray, left: int, reading: Reading, *, of_sites: bool
+) -> Table:
+    grid, names = table.grid, list(table.names.values())
+    width = sum(map(bool, names))
+    lone = (filled.sum(axis=1, dtype=np.int32) == 1) & (width > 1)
+    # Where sites run down, a name alone on its row may be a site without values.
+    sites_down = of_sites or sum(map(is_data, names[-30:])) > 1
+
+    def is_remark(row: int, *, closing: bool) -> bool:
+        cells = grid.row_start(row, left)
+        text = next(filter(None, cells), "")
+        if not text or is_data(text) or (is_mark(text) and not lone[row]):
+            return False
+        if FOOTNOTE.match(text):
+            return ":" in text or sum(map(is_data, cells)) < max(min(width, len(cells)) - 1, 1)
+        if width < 2 or any(map(is_data, cells)) or TOTAL.fullmatch(words(text)):
+            return False
+        if sites_down and (grid.widths is None or grid.widths[row] >= width):
+            sentence = len(text.split()) > 5 or text.endswith((".", ":"))
+            return closing and lone[row] and (sentence or _stands_apart(row, filled, lone))
+        # A first word with a digit may be a mistyped time, which is not to pass as a remark.
+        return not re.match(r"\S*\d", text) or (closing and " " in text)
+
+    end = len(table)
+    while end and is_remark(table.rows[end - 1], closing=True):
+        end -= 1
+    leave_out_rows(grid, table.rows[end:], "below the table", reading)
+    table = table.keep(np.arange(end))
+    if not end:
+        return table
+
+    firsts = table.labels(left)
+    odd = (name for name in firsts.names if name == names[left] != "" or FOOTNOTE.match(name))
+    kept = np.ones(end, dtype=bool)
+    for i in np.flatnonzero(firsts.rows_with(odd) | lone[table.rows])[:_MOST_REMARKS]:
+        row = table.rows[i]
+        heading = firsts.at(i) == names[left] and not lone[row]
+        if heading and list(map(clean, grid.row(row))) == names:
+            kept[i] = False
+        elif is_remark(row, closing=False):
+            if heading:
+                raise InputError(f"row {grid.numbers[row]} starts a second table. Keep only one.")
+            kept[i] = False
+    leave_out_rows(grid, table.rows[~kept], "of remarks or repeated header", reading)
+    return table.keep(kept)
+
+
+def _stands_apart(row: int, filled: np.ndarray, lone: np.ndarray) -> bool:
+    """Whether an empty row lies between this one and the last row of several cells."""
+    while row and lone[row]:
+        row -= 1
+    return not filled[row].any()

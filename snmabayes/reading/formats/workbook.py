@@ -1,0 +1,116 @@
+"""Spreadsheets: xlsx, and whatever else Calamine opens."""
+
+import io
+import re
+import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+
+from snmabayes.errors import InputError, counted, listing, quote
+from snmabayes.reading.limits import check_limit
+from snmabayes.reading.options import Reading
+from snmabayes.reading.table import Grid, cells_of_rows
+from snmabayes.reading.words import choices, matches
+
+Rows = list[list[Any]]
+
+
+def is_workbook(data: bytes) -> bool:
+    if data.startswith(b"PK\x03\x04"):
+        return b"xl/workbook." in data or b"opendocument.spreadsheet" in data[:200]
+    return data.startswith(b"\xd0\xcf\x11\xe0")
+
+
+@contextmanager
+def refusing_damage(kind: str) -> Iterator[None]:
+    """Turn whatever a library raises on a damaged file into an `InputError`."""
+    try:
+        yield
+    except (InputError, KeyboardInterrupt, SystemExit, ImportError):
+        raise
+    except BaseException as error:  # A panic in Rust is not an Exception.
+        raise InputError(
+            f"the {kind} is damaged, cut short or locked ({quote(error)}). Save or fetch it again."
+        ) from error
+
+
+def read_workbook(data: bytes, reading: Reading) -> Grid:
+    from python_calamine import CalamineWorkbook
+
+    with refusing_damage("workbook"):
+        if data.startswith(b"PK"):
+            _check_archive(zipfile.ZipFile(io.BytesIO(data)), reading)
+        book = CalamineWorkbook.from_filelike(io.BytesIO(data))
+        rows = _choose_sheet(book, reading)
+    if not any(rows):
+        raise InputError("the sheet is empty. Name another with `sheet`.")
+    typed = any(isinstance(cell, float) and cell % 1 for row in rows for cell in row)
+    texts = ([_text(cell) for cell in row] for row in rows)
+    cells = cells_of_rows(texts, len(rows), max(map(len, rows)))
+    return Grid(cells, len(rows), np.arange(1, len(rows) + 1), typed=typed)
+
+
+def _check_archive(archive: zipfile.ZipFile, reading: Reading) -> None:
+    """Calamine fills the whole rectangle up to the farthest cell, so measure that first."""
+    check_limit("bytes when unpacked", sum(member.file_size for member in archive.infolist()))
+    for name in archive.namelist():
+        if re.fullmatch(r"xl/worksheets/[^/]+\.xml", name):
+            sheet = archive.read(name)
+            letters, height = set(), 0
+            for cell in re.finditer(rb' r="([A-Z]+)(\d+)"[^>/]*>', sheet):
+                letters.add(cell[1])
+                height = max(height, int(cell[2]))
+            width = max(map(_column_number, letters), default=0)
+            # A cell takes Calamine four times the memory that it takes here.
+            check_limit("cells in the file", 4 * height * width)
+            if errors := sheet.count(b' t="e"'):
+                reading.note(
+                    f"{counted(errors, 'cell')} with an error such as #N/A count as empty."
+                )
+
+
+def _column_number(letters: bytes) -> int:
+    return sum((letter - 64) * 26**place for place, letter in enumerate(reversed(letters)))
+
+
+def _choose_sheet(book: Any, reading: Reading) -> Rows:
+    names, wanted = book.sheet_names, reading.use("sheet")
+    if wanted is not None:
+        found = [] if isinstance(wanted, int) else matches(wanted, names)
+        if not found and str(wanted) in map(str, range(len(names))):
+            found = [int(wanted)]
+        if not found:
+            raise InputError(f"there is no sheet {quote(wanted)}. {choices(str(wanted), names)}")
+        return _rows(book, names[found[0]])
+    sheets = {name: rows for name in names if any(rows := _rows(book, name))}
+    tables = [name for name, rows in sheets.items() if _holds_numbers(rows)] or list(sheets)
+    if len(tables) > 1:
+        raise InputError(f"the sheets {listing(tables, 12)} all hold data. Name one with `sheet`.")
+    if others := [name for name in sheets if name not in tables]:
+        reading.leave_out(f"the sheets without figures, {listing(others)}")
+    return sheets[tables[0]] if tables else []
+
+
+def _holds_numbers(rows: Rows) -> bool:
+    """Whether two rows, or two cells of one row, start with a digit: more than a cover's date."""
+    figures = (cell for row in rows if sum(cell != "" for cell in row) > 1 for cell in row)
+    found = (cell for cell in figures if str(cell)[:1].isdigit())
+    return next(found, None) is not None and next(found, None) is not None
+
+
+def _rows(book: Any, name: str) -> Rows:
+    sheet = book.get_sheet_by_name(name)
+    rows = sheet.to_python(skip_empty_area=False)
+    # A label merged down several rows belongs to each. A merged number must not be counted twice.
+    for (top, left), (bottom, _) in getattr(sheet, "merged_cell_ranges", None) or []:
+        for row in rows[top + 1 : bottom + 1]:
+            if left < len(row) and not isinstance(rows[top][left], int | float):
+                row[left] = rows[top][left]
+    return rows
+
+
+def _text(cell: Any) -> str:
+    return str(int(cell)) if isinstance(cell, float) and cell.is_integer() else str(cell)

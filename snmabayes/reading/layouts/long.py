@@ -1,0 +1,181 @@
+"""The long layout, with a row for each site and time, and the line list, with one for each case."""
+
+import numpy as np
+
+from snmabayes.errors import InputError, counted, listing, quote
+from snmabayes.reading.block import Block, show_time
+from snmabayes.reading.layouts.filters import asked_to_drop, where_columns, without_nameless
+from snmabayes.reading.layouts.keys import Dated, date_rows, first_repeat
+from snmabayes.reading.layouts.roles import find_site, find_value, is_label_column, merge_spellings
+from snmabayes.reading.limits import check_panel_size
+from snmabayes.reading.numbers import Numbers, is_mark, read_numbers
+from snmabayes.reading.options import Reading
+from snmabayes.reading.table import Labels, Table, combine, first_rows
+from snmabayes.reading.time.find_columns import TimeColumns
+from snmabayes.reading.time.row_times import time_labels, whole_days
+from snmabayes.reading.words import SITE, words
+
+
+def read_long(
+    table: Table,
+    timing: TimeColumns,
+    episode: int | None,
+    rest: list[int],
+    texts: list[int],
+    reading: Reading,
+) -> Block:
+    filtered = where_columns(table, reading)
+    named = [table.find(name, "site") for name in reading.options.site]
+    value = find_value(table, [j for j in rest if j not in filtered + named], texts, reading)
+    values = [] if value is None else [value]
+    if not named:
+        candidates = [j for j in rest if j != value and is_label_column(table, j, texts)]
+        keys = time_labels(table, timing).codes
+        keys = keys if episode is None else combine(keys, table.labels(episode).codes)
+        free = [j for j in candidates if j not in filtered or SITE.search(words(table.names[j]))]
+        named = find_site(table, free or candidates, keys if values else None, reading)
+    if not named and value is None:
+        raise InputError("no column names the sites. Name one with `site`.")
+    unused = [column for column in rest if column not in named + values + filtered]
+    if unused:
+        names = listing(map(table.column_name, unused))
+        reading.leave_out(f"the column {names}", asked=reading.options.value is not None)
+
+    table = _without_dropped_sites(table, named, reading, cases=value is None)
+    if named:
+        table = without_nameless(table, named, reading)
+    dated = date_rows(table, timing, episode, values, reading)
+    if named:
+        sites = dated.table.labels(*named)
+    else:
+        sites = Labels(np.zeros(len(dated.table), dtype=np.int64), [table.column_name(values[0])])
+    if value is None:
+        return _count_cases(dated, sites, unused, reading)
+    return _spread(dated, sites, value, unused, reading)
+
+
+def _without_dropped_sites(
+    table: Table, columns: list[int], reading: Reading, *, cases: bool
+) -> Table:
+    if not columns:
+        return table
+    sites = table.labels(*columns)
+    gone = sites.rows_with(asked_to_drop(sites.names, "the site", reading))
+    if cases:
+        # NA among two-letter codes is Namibia or Naples.
+        coded = np.median(list(map(len, sites.names))) <= 3
+        marks = [n for n in sites.names if not n or (is_mark(n) and len(n) < 5 and not coded)]
+        if (nowhere := sites.rows_with(marks) & ~gone).any():
+            first = table.row_name(int(nowhere.argmax()))
+            reading.leave_out(f"{counted(int(nowhere.sum()), 'row')} without a site ({first})")
+            gone |= nowhere
+    return table.keep(~gone)
+
+
+def _rows_of_panel(dated: Dated, times: np.ndarray) -> tuple[np.ndarray, np.ndarray, Labels | None]:
+    """Each row's place in the panel, and the time and episode of each such place."""
+    # Reports come in runs of one time, and only the first of each run needs to be looked up.
+    ticks, episode_of = times.view(np.int64), dated.episode_codes
+    starts = np.flatnonzero(
+        np.append(True, (ticks[1:] != ticks[:-1]) | (episode_of[1:] != episode_of[:-1]))
+    )
+    places = combine(ticks[starts], episode_of[starts])
+    firsts = starts[first_rows(places)]
+    episodes = dated.episodes and Labels(episode_of[firsts], dated.episodes.names)
+    return np.repeat(places, np.diff(starts, append=len(times))), times[firsts], episodes
+
+
+def _count_cases(dated: Dated, sites: Labels, unused: list[int], reading: Reading) -> Block:
+    times, freq = dated.times, reading.options.freq
+    if reading.options.cumulative:
+        raise InputError("each row is one case, so `cumulative` does not apply. Set `value`.")
+    if times.dtype.kind == "M" and not (freq and freq.rule_code in ("h", "min", "s")):
+        times = times.astype("datetime64[D]").astype(times.dtype)
+    sites = merge_spellings(sites, None, reading)
+    rows, times, episodes = _rows_of_panel(dated, times)
+    shape = len(times), len(sites.names)
+    check_panel_size(*shape)
+    cases = np.bincount(rows * shape[1] + sites.codes, minlength=shape[0] * shape[1]).reshape(shape)
+    if unused and cases.max() == 1 and cases.mean() > 0.8:
+        names = listing(map(dated.table.column_name, unused))
+        raise InputError(
+            f"each site and time has one row, but none of {names} holds numbers. Name the values "
+            "with `value`. If each row is one case, `drop` those columns."
+        )
+    reading.note("there is no column of values, so each row counts as one case.")
+    return Block(
+        "line list", times, episodes, sites.names, np.where(cases, cases, np.nan), cases == 0
+    )
+
+
+def _spread(dated: Dated, sites: Labels, value: int, unused: list[int], reading: Reading) -> Block:
+    table = dated.table
+    times = whole_days(dated.times, sites.codes, dated.episode_codes)
+    rows, row_times, episodes = _rows_of_panel(dated, times)
+    sites = merge_spellings(sites, rows, reading)
+    shape = len(row_times), len(sites.names)
+    check_panel_size(*shape)
+    cells = rows * shape[1] + sites.codes
+    reported = np.zeros(shape[0] * shape[1], dtype=bool)
+    reported[cells] = True
+    absent = reported.size - int(np.count_nonzero(reported))
+    repeats = reported.size - absent < len(cells)
+    if repeats:
+        refuse_repeats(table, cells, unused, reading, sites, times)
+    numbers = Numbers(*(array[:, 0] for array in read_numbers(table, [value], reading)))
+    values, blank = place(numbers, cells, reported.size, reading, repeats=repeats)
+    if absent and reading.options.blank is None:
+        reading.note(
+            f"{absent:,} of {reported.size:,} pairs of site and time have no row, and are missing. "
+            "If no row means no cases, set `blank` to zero."
+        )
+    return Block(
+        "long", row_times, episodes, sites.names, values.reshape(shape), blank.reshape(shape)
+    )
+
+
+def place(
+    numbers: Numbers, cells: np.ndarray, size: int, reading: Reading, *, repeats: bool
+) -> Numbers:
+    """Put each row's numbers at its cell, adding up any that repeat. Other cells are blank."""
+    values = np.full((size, *numbers.values.shape[1:]), np.nan)
+    blank = np.ones(values.shape, dtype=bool)
+    if not repeats:
+        values[cells], blank[cells] = numbers
+        return Numbers(values, blank)
+    zeros = numbers.blank & (reading.options.blank == "zero")
+    values[cells] = 0.0
+    np.add.at(values, cells, np.where(zeros, 0.0, numbers.values))
+    np.logical_and.at(blank, cells, numbers.blank)
+    values[blank] = np.nan
+    return Numbers(values, blank)
+
+
+def refuse_repeats(
+    table: Table,
+    cells: np.ndarray,
+    unused: list[int],
+    reading: Reading,
+    sites: Labels,
+    times: np.ndarray | None = None,
+) -> None:
+    """Refuse two rows for one cell, unless they are groups that `where` lists to be added up."""
+    groups = [table.labels(column).codes for column in where_columns(table, reading)]
+    repeat = first_repeat(combine(cells, *groups))
+    if repeat is None:
+        reading.note("the groups that `where` lists were added up.")
+        return
+    first, second = repeat
+    pair = table.keep(np.array(repeat))
+    differing = [table.column_name(j) for j in unused[:100] if len(pair.labels(j).names) > 1]
+    advice = "Remove one of them, or name another column with `site`, `time` or `episode`."
+    if differing:
+        advice = (
+            f"They differ in {listing(differing)}: choose one group with `where`, add that "
+            "column to `site`, or name it with `episode`."
+        )
+    when = "" if times is None else f" at {show_time(times[first])}"
+    raise InputError(
+        f"{table.row_name(first)} and {table.row_name(second)} both give a value for "
+        f"{quote(sites.at(first))}{when}. {advice}"
+    )

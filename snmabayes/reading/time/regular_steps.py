@@ -1,0 +1,147 @@
+"""The regular time axis: its step, and a row for every step of every episode."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from snmabayes.errors import InputError, counted
+from snmabayes.reading.block import Block, show_time
+from snmabayes.reading.limits import check_panel_size
+from snmabayes.reading.options import Reading
+from snmabayes.reading.time.parse_column import FIRST_YEAR, LAST_YEAR
+
+_DAY = 86_400
+_NAMED_SECONDS = {"week": 7 * _DAY, "day": _DAY, "hour": 3600, "minute": 60, "second": 1}
+_NAMED_MONTHS = {"year": 12, "quarter": 3, "month": 1}
+
+
+@dataclass(frozen=True)
+class Steps:
+    """One entry for each row of the panel, in order."""
+
+    times: np.ndarray
+    episodes: np.ndarray
+    # The row of the block that fills it, or -1 in a gap.
+    source: np.ndarray
+    # None where the times are uneven, which is allowed only on the way to `freq`.
+    step: str | None
+
+
+@dataclass(frozen=True)
+class _Scale:
+    """Times as whole numbers of a unit in which the steps are even."""
+
+    ticks: np.ndarray
+    unit: str
+    # For months: the day of the month from 0, or -1 for the last.
+    day: int = 0
+
+    def times(self, ticks: np.ndarray) -> np.ndarray:
+        if self.unit == "month":
+            firsts = (ticks + (self.day < 0)).astype("datetime64[M]").astype("datetime64[D]")
+            return (firsts + np.timedelta64(self.day, "D")).astype("datetime64[s]")
+        return ticks.astype("datetime64[s]") if self.unit == "second" else ticks
+
+    def name(self, step: int) -> str:
+        sizes = {"second": _NAMED_SECONDS, "month": _NAMED_MONTHS}.get(self.unit, {"step": 1})
+        return next(counted(step // size, name) for name, size in sizes.items() if not step % size)
+
+
+def _scale(times: np.ndarray, within: np.ndarray) -> _Scale:
+    if times.dtype.kind != "M":
+        return _Scale(times, "step")
+    days, months = times.astype("datetime64[D]"), times.astype("datetime64[M]")
+    if (days == times).all() and within.any():
+        day = (days - months).astype(np.int64)
+        if ((days + np.timedelta64(1, "D")).astype("datetime64[M]") > months).all():
+            return _Scale(months.astype(np.int64), "month", -1)
+        if np.ptp(day) == 0 and day[0] < 28:
+            return _Scale(months.astype(np.int64), "month", int(day[0]))
+    return _Scale(times.astype(np.int64), "second")
+
+
+def regular_steps(block: Block, reading: Reading) -> Steps:
+    episode_of = _episodes_in_order(block)
+    order = np.lexsort((block.times, episode_of))
+    times, episode_of, episodes = block.times[order], episode_of[order], block.episode_codes[order]
+    within = np.diff(episode_of) == 0
+    scale = _scale(times, within)
+    jumps = np.diff(scale.ticks)[within]
+    if not len(jumps):
+        return Steps(times, episodes, order, "unknown")
+    _refuse_strays(times, episode_of)
+    step = int(np.gcd.reduce(jumps))
+    if block.layout == "line list":
+        # Cases fall on some days only. Shared weekdays or firsts of months are a coarser report.
+        step = step if scale.unit != "second" or not step % (7 * _DAY) else np.gcd(step, _DAY)
+        step = 1 if scale.unit == "step" else int(step)
+    elif scale.unit == "step" and len(jumps) < 3:
+        step = 1
+    elif (odd := _off_step(scale, jumps, step)) is not None:
+        if reading.options.freq is not None:
+            return Steps(times, episodes, order, None)
+        before, after = (show_time(times[np.flatnonzero(within)[odd] + i]) for i in (0, 1))
+        raise InputError(
+            f"the times are not evenly spaced: {after} follows {before}. Mend the time"
+            + ("." if scale.unit == "step" else ", or set `freq` to sum into even periods.")
+        )
+
+    firsts = np.flatnonzero(np.append(True, ~within))
+    lasts = np.append(firsts[1:], len(times)) - 1
+    lengths = (scale.ticks[lasts] - scale.ticks[firsts]) // step + 1
+    check_panel_size(lengths.sum(dtype=float), len(block.sites))
+    starts, episode = np.cumsum(lengths) - lengths, np.repeat(np.arange(len(firsts)), lengths)
+    ticks = scale.ticks[firsts][episode] + step * (np.arange(len(episode)) - starts[episode])
+    own = np.cumsum(np.append(0, ~within))
+    source = np.full(len(episode), -1)
+    source[starts[own] + (scale.ticks - scale.ticks[firsts][own]) // step] = order
+    name = scale.name(step)
+    if scale.unit == "step" and FIRST_YEAR <= times.min() <= times.max() <= LAST_YEAR:
+        name = counted(step, "year")
+    if not name.startswith("1 "):
+        reading.note(f"the time step was taken to be {name}, as no two times are closer.")
+    return Steps(scale.times(ticks), episodes[firsts][episode], source, name)
+
+
+def _episodes_in_order(block: Block) -> np.ndarray:
+    """Each row's episode by rank: by its first date, or else as in the file."""
+    codes = block.episode_codes
+    if block.episodes is None or block.times.dtype.kind != "M":
+        return codes
+    first = np.full(len(block.episodes.names), block.times.max())
+    np.minimum.at(first, codes, block.times)
+    return np.argsort(np.argsort(first, kind="stable"))[codes]
+
+
+def _off_step(scale: _Scale, jumps: np.ndarray, step: int) -> int | None:
+    """A jump that shows the times to be uneven, rather than even with gaps."""
+    if scale.unit == "second" and not step % (7 * _DAY):
+        return None
+    usual = int(np.sort(jumps)[(len(jumps) - 1) // 2])
+    if usual == step or (scale.unit != "second" and jumps.min() == step == 1):
+        return None
+    if 2 * (len(jumps) + 1) >= jumps.sum() // step + 1:
+        return None
+    odd = np.flatnonzero(jumps % usual)
+    return int(odd[0]) if len(odd) else None
+
+
+def _refuse_strays(times: np.ndarray, episode_of: np.ndarray) -> None:
+    """Refuse a time so far from the rest of its episode that its year must be mistyped."""
+    dated = times.dtype.kind == "M"
+    ticks = times.astype(np.int64)
+    jumps = np.where(np.diff(episode_of) == 0, np.diff(ticks), 0)
+    least = max(300 * _DAY if dated else 50, 20 * np.median(jumps[jumps > 0]))
+    century = 36_500 * _DAY if dated else np.inf
+    for i in np.flatnonzero(jumps > min(least, century))[:100]:
+        start, end = np.searchsorted(episode_of, [episode_of[i], episode_of[i] + 1])
+        sides = [ticks[start : i + 1], ticks[i + 1 : end]]
+        few, many = sorted(sides, key=len)
+        alone = len(few) <= max(2, len(many) // 100) and len(few) < len(many)
+        if jumps[i] > century or (alone and jumps[i] > 2 * np.ptp(many)):
+            stray, near = (i, i + 1) if few is sides[0] else (i + 1, i)
+            raise InputError(
+                f"{show_time(times[stray])} is far from the other times, the nearest being "
+                f"{show_time(times[near])}. Is the year mistyped? Mend it, leave it out with "
+                "`drop`, or set it apart with `episode`."
+            )
