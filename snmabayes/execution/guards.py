@@ -13,6 +13,8 @@ from snmabayes.errors import ConvergenceWarning, DataWarning
 Heard = list[tuple[str, type[Warning]]]
 
 _heard: ContextVar[Heard | None] = ContextVar("heard", default=None)
+# Within `one_blas_thread`, how many threads BLAS was allowed before; else 0.
+_allowed: ContextVar[int] = ContextVar("allowed", default=0)
 
 
 class _Shared:
@@ -65,11 +67,12 @@ def _limit_process() -> Iterator[Any]:
     from threadpoolctl import ThreadpoolController
 
     controller = ThreadpoolController()
+    allowed = [each["num_threads"] or 1 for each in controller.select(user_api="blas").info()]
     # Only the thread that set OpenBLAS's limit can lift it, so one is kept for the purpose.
     with ThreadPoolExecutor(1) as keeper:
         limit = keeper.submit(lambda: controller.limit(limits=1).__enter__()).result()
         try:
-            yield controller
+            yield controller, min(allowed, default=1)
         finally:
             keeper.submit(limit.__exit__, None, None, None).result()
 
@@ -79,9 +82,20 @@ _routing, _limiting = _Shared(_route_warnings), _Shared(_limit_process)
 
 @contextmanager
 def one_blas_thread() -> Iterator[None]:
-    """Some libraries have one limit for the process, and others one for each thread."""
-    with _limiting as controller, controller.limit(limits=1):
+    """Hold BLAS to one thread, and restore the caller's limits. Also a decorator, and it nests.
+
+    BLAS threads spin between small products, which on a busy machine multiplies the time.
+    """
+    if _allowed.get():
         yield
+        return
+    # Some libraries have one limit for the process, and others one for each thread.
+    with _limiting as (controller, allowed), controller.limit(limits=1):
+        token = _allowed.set(allowed)
+        try:
+            yield
+        finally:
+            _allowed.reset(token)
 
 
 @contextmanager
