@@ -50,6 +50,7 @@ class Stored:
         weights: (site,) each target's weight in the removal criterion.
         settings: The options of `select` that reproduce the path, and the reason for k,
             as JSON values.
+        reading: How the training file was read, as `read_panel` records it; None if unknown.
     """
 
     design: Design
@@ -58,6 +59,7 @@ class Stored:
     weights: Floats
     settings: Mapping[str, Any]
     notes: tuple[str, ...]
+    reading: Mapping[str, Any] | None = None
 
 
 def save_fit(fit: Stored, path: PathLike) -> None:
@@ -92,13 +94,14 @@ def save_fit(fit: Stored, path: PathLike) -> None:
         "path": {"tempering": float(fit.path.tempering), "converged": bool(fit.path.converged)},
         "settings": dict(fit.settings),
         "notes": list(fit.notes),
+        "reading": fit.reading,
     }
     write_archive(path, "fit", header, arrays)
 
 
 def unpack_fit(archive: Archive, functions: Functions | None = None) -> dict[str, Any]:
     """The fields of `Stored`. `functions` supplies, by name, any terms that were the user's own."""
-    path, header, arrays = archive.path, archive.header, archive.arrays
+    path, (header, arrays) = archive.path, _migrated(archive)
 
     def fields(part: str) -> dict[str, Any]:
         return {field: arrays[f"{part}_{field}"] for field in _LAYOUT[part]}
@@ -131,5 +134,14 @@ def unpack_fit(archive: Archive, functions: Functions | None = None) -> dict[str
         forecaster=Forecaster(basis, posterior, calibration, **fields("forecaster")),
         settings=header["settings"],
         notes=tuple(header["notes"]),
+        reading=header["reading"],
         **fields("fit"),
     )
+
+
+def _migrated(archive: Archive) -> tuple[dict[str, Any], dict[str, Floats]]:
+    """The header and the arrays as the present format has them."""
+    header, arrays = archive.header, archive.arrays
+    if archive.version == 1:
+        header = header | {"reading": None}
+    return header, arrays

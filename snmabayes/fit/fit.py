@@ -35,7 +35,8 @@ class Fit(Stored, Displayed):
 
     `design`, `path`, `forecaster`, `weights` and `settings` are the package's own working
     state, and no part of its public interface.
-    `notes` says what was changed, skipped or found odd in the data.
+    `notes` says what was changed, skipped or found odd in the data. `reading` records how
+    the training file was read, for `read_panel(like=fit)`.
     """
 
     _horizons: dict[int, Forecaster] = field(default_factory=dict, init=False)

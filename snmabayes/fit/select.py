@@ -1,6 +1,7 @@
 """`select`: check the request, walk the backward path, and fit the k survivors."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any, Literal
 
 import numpy as np
@@ -93,7 +94,8 @@ def select(
         why = {"reason": reason, "size_by_budget": True}
     if auto or k is None:
         request.check_size(len(sentinels))
-    return _fit(design, search, path, len(sentinels), why, notes)
+    fit = _fit(design, search, path, len(sentinels), why, notes)
+    return replace(fit, reading=frame.attrs.get("reading"))
 
 
 def fit_given(
@@ -103,7 +105,8 @@ def fit_given(
     design, notes = prepare(frame, panel, model)
     search = Search.on(design, request)
     why = {"reason": "The network was given.", "network": list(panel.sites[sentinels].map(str))}
-    return _fit(design, search, search.walk(last=sentinels), len(sentinels), why, notes)
+    fit = _fit(design, search, search.walk(last=sentinels), len(sentinels), why, notes)
+    return replace(fit, reading=frame.attrs.get("reading"))
 
 
 def prepare(frame: pd.DataFrame, panel: Panel, model: Model) -> tuple[Design, tuple[str, ...]]:

@@ -15,10 +15,10 @@ from snmabayes.arrays import Floats
 from snmabayes.errors import InputError
 from snmabayes.paths import PathLike, expanded
 from snmabayes.storage import hdf5
-from snmabayes.storage.writing import atomic
+from snmabayes.storage.writing import atomic, uninterrupted
 
 # Raise it only with a migration from every earlier format, and a fixture of the new one.
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 LARGEST_UNPACKED = 8_000_000_000
 
 
@@ -41,18 +41,27 @@ def write_archive(
         "checksum": _checksum(text, {name: v.to_numpy() for name, v in variables.items()}),
     }
     packed = {name: {"zlib": True, "complevel": 1} for name, v in variables.items() if v.size > 999}
+    content = io.BytesIO()
+    # In memory, since the HDF5 library crashes on a full disk; and its callbacks swallow Ctrl-C.
+    with uninterrupted():
+        xr.Dataset(variables, attrs=attrs).to_netcdf(content, engine="h5netcdf", encoding=packed)
     with atomic(path) as scratch:
-        xr.Dataset(variables, attrs=attrs).to_netcdf(scratch, engine="h5netcdf", encoding=packed)
+        scratch.write_bytes(content.getbuffer())
 
 
 @dataclass(frozen=True, eq=False)
 class Archive:
-    """A whole file whose checksum is right. `kind` is "fit" or "validation"."""
+    """A whole file whose checksum is right. `kind` is "fit" or "validation".
+
+    Attributes:
+        version: The format that the file was written in.
+    """
 
     path: PathLike
     kind: str
     header: dict[str, Any]
     arrays: dict[str, Floats]
+    version: int
 
     @classmethod
     def read(cls, path: PathLike, kind: str | None = None) -> "Archive":
@@ -69,7 +78,7 @@ class Archive:
                 arrays = {str(name): array.to_numpy() for name, array in dataset.variables.items()}
             if _checksum(attrs["header"], arrays) != attrs["checksum"]:
                 raise ValueError("its contents do not match its checksum")
-            return cls(path, found, json.loads(attrs["header"]), arrays)
+            return cls(path, found, json.loads(attrs["header"]), arrays, attrs["format_version"])
         except Exception as error:
             raise _damaged(path, error) from error
 
@@ -98,7 +107,7 @@ def _attributes(path: PathLike, content: bytes) -> dict[str, Any]:
             f"{path} has format {found}, from a newer snmabayes; this one, "
             f"{version('snmabayes')}, reads up to format {FORMAT_VERSION}. Upgrade to open it"
         )
-    return attrs
+    return attrs | {"format_version": found}
 
 
 def _checksum(text: str, arrays: Mapping[str, Floats]) -> str:

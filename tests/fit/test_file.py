@@ -69,14 +69,14 @@ def saved(tmp_path):
 
 def test_the_file_is_plain_netcdf_that_names_its_versions(saved):
     with xr.open_dataset(saved) as dataset:
-        assert (dataset.format_version, dataset.package_version) == (1, sb.__version__)
+        assert (dataset.format_version, dataset.package_version) == (2, sb.__version__)
         np.testing.assert_array_equal(dataset["panel_values"], CASES)
 
 
 def test_a_newer_file_asks_for_an_upgrade(saved):
     with h5py.File(saved, "r+") as file:
-        file.attrs["format_version"] = 2
-    with pytest.raises(sb.InputError, match=r"format 2, from a newer.*Upgrade"):
+        file.attrs["format_version"] = 3
+    with pytest.raises(sb.InputError, match=r"format 3, from a newer.*Upgrade"):
         sb.load(saved)
 
 
