@@ -3,12 +3,14 @@
 from typing import Any
 
 from snmabayes.errors import InputError
+from snmabayes.execution import one_blas_thread
 from snmabayes.fit.file import Functions, unpack_fit
 from snmabayes.fit.fit import Fit
 from snmabayes.paths import PathLike
 from snmabayes.storage.archive import Archive
 
 
+@one_blas_thread()
 def load(path: PathLike, *, functions: Functions | None = None) -> Any:
     """Open a `Fit` or a `Validation` that was written by its `save`.
 

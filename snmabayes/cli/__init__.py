@@ -18,10 +18,11 @@ from snmabayes.cli.run import run
 from snmabayes.cli.samples import example, simulate
 from snmabayes.cli.validate import validate
 from snmabayes.errors import InputError, WorkerError
+from snmabayes.execution import one_blas_thread
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 for command in (run, forecast, validate, report, backtest, assess, inspect, example, simulate):
-    app.command()(command)
+    app.command()(one_blas_thread()(command))
 
 
 def _show_version(asked: bool) -> None:

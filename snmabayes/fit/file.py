@@ -16,6 +16,7 @@ from snmabayes.model.declaration import Model
 from snmabayes.model.design import Design
 from snmabayes.model.regression import Hyperparameters
 from snmabayes.panel.panel import Panel
+from snmabayes.panel.places import Places
 from snmabayes.panel.timeline import Clock, Timeline
 from snmabayes.paths import PathLike
 from snmabayes.selection.path import Path
@@ -50,6 +51,7 @@ class Stored:
         weights: (site,) each target's weight in the removal criterion.
         settings: The options of `select` that reproduce the path, and the reason for k,
             as JSON values.
+        places: What is known of the sites: their table, outlines, and how they add up.
         reading: How the training file was read, as `read_panel` records it; None if unknown.
     """
 
@@ -59,7 +61,8 @@ class Stored:
     weights: Floats
     settings: Mapping[str, Any]
     notes: tuple[str, ...]
-    reading: Mapping[str, Any] | None = None
+    places: Places
+    reading: Mapping[str, Any] | None
 
 
 def save_fit(fit: Stored, path: PathLike) -> None:
@@ -94,6 +97,7 @@ def save_fit(fit: Stored, path: PathLike) -> None:
         "path": {"tempering": float(fit.path.tempering), "converged": bool(fit.path.converged)},
         "settings": dict(fit.settings),
         "notes": list(fit.notes),
+        "places": fit.places.to_dict(),
         "reading": fit.reading,
     }
     write_archive(path, "fit", header, arrays)
@@ -134,6 +138,7 @@ def unpack_fit(archive: Archive, functions: Functions | None = None) -> dict[str
         forecaster=Forecaster(basis, posterior, calibration, **fields("forecaster")),
         settings=header["settings"],
         notes=tuple(header["notes"]),
+        places=Places.from_dict(header["places"], panel.sites),
         reading=header["reading"],
         **fields("fit"),
     )
@@ -143,5 +148,5 @@ def _migrated(archive: Archive) -> tuple[dict[str, Any], dict[str, Floats]]:
     """The header and the arrays as the present format has them."""
     header, arrays = archive.header, archive.arrays
     if archive.version == 1:
-        header = header | {"reading": None}
+        header = header | {"places": None, "reading": None}
     return header, arrays

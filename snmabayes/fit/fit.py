@@ -10,6 +10,7 @@ import xarray as xr
 
 from snmabayes.display import Displayed
 from snmabayes.errors import InputError, check_count
+from snmabayes.execution import one_blas_thread
 from snmabayes.fit.file import Stored, save_fit, unpack_fit
 from snmabayes.forecasting.forecast import Forecast
 from snmabayes.forecasting.forecaster import Forecaster
@@ -121,6 +122,7 @@ class Fit(Stored, Displayed):
         curve = self.settings.get("curve")
         return None if curve is None else pd.DataFrame(curve).set_index("k")
 
+    @one_blas_thread()
     def at(self, k: int) -> "Fit":
         """The fit on the k best sites of the same path. There is no second backward search.
 
@@ -145,6 +147,7 @@ class Fit(Stored, Displayed):
         forecaster = Forecaster.fit(self.design.basis(path.order[:k]))
         return replace(self, path=path, forecaster=forecaster, settings=settings)
 
+    @one_blas_thread()
     def forecast(self, recent: PanelLike, *, horizons: int | Iterable[int] = 1) -> Forecast:
         """Forecast every site from each row of `recent`.
 

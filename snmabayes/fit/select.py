@@ -1,7 +1,6 @@
 """`select`: check the request, walk the backward path, and fit the k survivors."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any, Literal
 
 import numpy as np
@@ -9,13 +8,15 @@ import pandas as pd
 
 from snmabayes.arrays import Ints
 from snmabayes.errors import ConvergenceWarning, InputError, warn
-from snmabayes.execution import Executor, open_executor
+from snmabayes.execution import Executor, one_blas_thread, open_executor
 from snmabayes.fit.fit import Fit
 from snmabayes.fit.notes import sentinel_notes, training_notes
 from snmabayes.forecasting.forecaster import Forecaster
 from snmabayes.model.declaration import Model
 from snmabayes.model.design import Design
 from snmabayes.panel.panel import Panel, PanelLike, as_frame
+from snmabayes.panel.places import Places
+from snmabayes.reading.boundaries import Boundaries
 from snmabayes.selection.constraints import BySite, Constraints
 from snmabayes.selection.path import Path
 from snmabayes.selection.request import Request, check_model
@@ -23,6 +24,7 @@ from snmabayes.selection.search import Search
 from snmabayes.selection.size import choose_size
 
 
+@one_blas_thread()
 def select(
     data: PanelLike,
     k: int | Literal["auto"] | None = None,
@@ -30,6 +32,9 @@ def select(
     model: Model | None = None,
     constraints: Constraints | None = None,
     weights: BySite | None = None,
+    sites: pd.DataFrame | None = None,
+    rates: bool | None = None,
+    boundaries: Boundaries | None = None,
     schedule: Literal["fast", "paper"] = "fast",
     backend: Literal["analytic", "mcmc", "advi"] = "analytic",
     groups: int | None = None,
@@ -47,6 +52,10 @@ def select(
         model: The declaration; by default `Model()`.
         constraints: Required and excluded sites, a budget, and limits per region.
         weights: By site, how much its error matters. A site that is not named has 1.
+        sites: A table such as `read_sites` returns. The fit keeps it: regions give totals,
+            populations give rates, and coordinates a map. It does not steer the selection.
+        rates: Whether the readings are rates, whose total is a mean weighted by population.
+        boundaries: GeoJSON of the sites' areas, for maps.
         schedule: "fast" removes a tenth of the sites per round while many remain. "paper"
             removes one at a time, and runs plain EM to convergence in between.
         backend: What scores the sites. "mcmc" and "advi" use PyMC, and suit small problems.
@@ -63,6 +72,7 @@ def select(
     """
     model, frame = check_model(model), as_frame(data)
     panel = Panel.from_frame(frame, model.covariates)
+    places = Places.checked(panel.sites, sites, rates=rates, boundaries=boundaries)
     request = Request.checked(
         panel.sites,
         model,
@@ -94,19 +104,23 @@ def select(
         why = {"reason": reason, "size_by_budget": True}
     if auto or k is None:
         request.check_size(len(sentinels))
-    fit = _fit(design, search, path, len(sentinels), why, notes)
-    return replace(fit, reading=frame.attrs.get("reading"))
+    return _fit(design, search, path, len(sentinels), why, notes, places, frame)
 
 
 def fit_given(
-    frame: pd.DataFrame, panel: Panel, model: Model, request: Request, sentinels: Ints
+    frame: pd.DataFrame,
+    panel: Panel,
+    model: Model,
+    request: Request,
+    sentinels: Ints,
+    places: Places | None = None,
 ) -> Fit:
     """The fit on given sentinels. Its path ranks the other sites by what they add to them."""
     design, notes = prepare(frame, panel, model)
     search = Search.on(design, request)
     why = {"reason": "The network was given.", "network": list(panel.sites[sentinels].map(str))}
-    fit = _fit(design, search, search.walk(last=sentinels), len(sentinels), why, notes)
-    return replace(fit, reading=frame.attrs.get("reading"))
+    path, places = search.walk(last=sentinels), places or Places.checked(panel.sites)
+    return _fit(design, search, path, len(sentinels), why, notes, places, frame)
 
 
 def prepare(frame: pd.DataFrame, panel: Panel, model: Model) -> tuple[Design, tuple[str, ...]]:
@@ -125,6 +139,8 @@ def _fit(
     k: int,
     why: Mapping[str, Any],
     notes: tuple[str, ...],
+    places: Places,
+    frame: pd.DataFrame,
 ) -> Fit:
     if not path.converged:
         warn(
@@ -140,4 +156,6 @@ def _fit(
         weights=search.weights,
         settings={**search.request.settings, **why},
         notes=(*notes, *idle),
+        places=places,
+        reading=frame.attrs.get("reading"),
     )
