@@ -113,6 +113,11 @@ class Places:
             members = members.mul(self.population, axis=0)
         return members / members.sum() if self.rates else members
 
+    def totals(self) -> pd.DataFrame:
+        """The `weights` of the table's regions, if it has any, and last those of TOTAL."""
+        regional = [] if self.regions is None else [self.weights(self.regions)]
+        return pd.concat([*regional, self.weights()], axis=1)
+
     def to_rate(self, members: pd.DataFrame | None = None) -> pd.Series | None:
         """By site, or by total of `members`, the factor from a count to a rate per 100,000.
 
