@@ -37,19 +37,19 @@ class Design:
         self.terms = expand(self.model.terms)
         self.transform = Transform.fit(panel.values, self.model)
         self.values = self.transform.forward(panel.values)
-        self._term_offset = np.zeros((len(panel.sites), len(self.terms)))
+        self.term_offset = np.zeros((len(panel.sites), len(self.terms)))
         self.term_scale = np.ones(len(self.terms))
         for position, term in enumerate(self.terms):
             column = _compute(term, self.values, panel.timeline)
             if self.model.center:
-                self._term_offset[:, position] = offset = column_means(column)
+                self.term_offset[:, position] = offset = column_means(column)
                 column = column - offset
             if self.model.scale:
                 # A site's terms share one gamma, so none may dwarf the readings themselves.
                 self.term_scale[position] = max(float(column_means(column.ravel() ** 2)), 1) ** 0.5
-        self._covariate_mean = column_means(panel.covariates)
-        spread = np.sqrt(column_means((panel.covariates - self._covariate_mean) ** 2))
-        self._covariate_sd = np.where(spread > 0, spread, np.inf)
+        self.covariate_mean = column_means(panel.covariates)
+        spread = np.sqrt(column_means((panel.covariates - self.covariate_mean) ** 2))
+        self.covariate_sd = np.where(spread > 0, spread, np.inf)
 
     def origins(self, horizon: int = 1) -> Ints:
         """The training rows that have all their lags, and a row `horizon` steps later."""
@@ -102,7 +102,7 @@ class Design:
         """
         values = self.transform.forward(panel.values)
         terms = np.stack([_compute(term, values, panel.timeline) for term in self.terms], axis=-1)
-        terms -= self._term_offset[sites]
+        terms -= self.term_offset[sites]
         terms /= self.term_scale
         time = panel.timeline.time
         if not self.tells_season(panel.timeline):
@@ -112,7 +112,7 @@ class Design:
             for period, harmonic in self.harmonics
             for wave in (np.sin, np.cos)
         ]
-        covariates = (panel.covariates - self._covariate_mean) / self._covariate_sd
+        covariates = (panel.covariates - self.covariate_mean) / self.covariate_sd
         previous = panel.timeline.shift(values, -1)
         return np.column_stack([terms.reshape(len(values), -1), *waves, covariates, previous])
 
@@ -190,7 +190,7 @@ class Basis:
         return [Gap(g.rows, g.columns[u], g.root[u]) for g, u in zip(gaps, used, strict=True)]
 
     def regression(self, horizon: int = 1, *, tempering: float | None = None) -> Regression:
-        """The regression to solve. `tempering` stands in for a model's "auto"."""
+        """The regression to solve. `tempering` takes the place of the model's."""
         design, model = self.design, self.design.model
         groups = list(dict.fromkeys(group for _, group in self.shared))
         return Regression(
@@ -200,7 +200,7 @@ class Basis:
             n_terms=len(design.terms),
             shared_groups=np.array([groups.index(group) for _, group in self.shared], dtype=int),
             family=model.family,
-            tempering=(tempering or 1.0) if model.tempering == "auto" else model.tempering,
+            tempering=tempering or (1.0 if model.tempering == "auto" else model.tempering),
             pooling=model.pooling,
             own_variance=float(model.own_variance),
         )
