@@ -8,7 +8,6 @@ import pandas as pd
 from snmabayes.display import Displayed
 from snmabayes.errors import InputError
 from snmabayes.evaluation.backtest import breaches, compare, named
-from snmabayes.evaluation.exchanges import Exchanges
 from snmabayes.evaluation.result import Backtest
 from snmabayes.evaluation.trial import GIVEN, OURS
 from snmabayes.execution import Executor, open_executor
@@ -17,6 +16,7 @@ from snmabayes.fit.select import fit_given
 from snmabayes.model.declaration import Model
 from snmabayes.panel.panel import Panel, PanelLike, as_frame
 from snmabayes.selection.constraints import BySite, Constraints
+from snmabayes.selection.exchanges import Exchanges
 from snmabayes.selection.request import Request, check_model
 from snmabayes.selection.search import Search
 

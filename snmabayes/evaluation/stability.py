@@ -9,10 +9,10 @@ import pandas as pd
 from snmabayes.arrays import Ints, alike
 from snmabayes.display import Displayed
 from snmabayes.errors import InputError, check_count
-from snmabayes.evaluation.exchanges import Exchanges
 from snmabayes.execution import Executor, open_executor, run_each
 from snmabayes.fit.fit import Fit, check_fit
 from snmabayes.model.design import Design
+from snmabayes.selection.exchanges import Exchanges
 from snmabayes.selection.request import Request
 from snmabayes.selection.search import Search
 

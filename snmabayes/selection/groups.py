@@ -65,7 +65,7 @@ def pool(groups: list[Ints], paths: list[Path], n_sites: int) -> tuple[Floats, F
 def search_in_groups(
     walk: Callable[[Ints], Path],
     sites: Ints,
-    held: Bools,
+    tier: Ints,
     *,
     groups: int,
     survivors: int,
@@ -77,15 +77,15 @@ def search_in_groups(
     Args:
         walk: The backward path among some sites, with every site as a target.
         sites: The candidates, in the order of ties, so that the order of columns decides nothing.
-        held: (site,) those that join every group and survive, so that others are judged by
-            what they add to them.
+        tier: (site,) those above 0 join every group and survive, so that others are judged by
+            what they add to them. Those below 0 come last.
     """
-    free, always = sites[~held[sites]], sites[held[sites]]
+    free, always = sites[tier[sites] <= 0], sites[tier[sites] > 0]
     dealt = deal(free, groups, seed)
     tasks = [np.concatenate([always, group]) for group in dealt]
     paths = run_each(walk, tasks, "Testing groups", workers)
-    place, gamma = pool(dealt, paths, len(held))
-    ranked = np.concatenate([always, free[np.argsort(place[free].round(12), kind="stable")]])
+    place, gamma = pool(dealt, paths, len(tier))
+    ranked = np.concatenate([always, free[np.lexsort((place[free].round(12), -tier[free]))]])
     last, rest = walk(ranked[:survivors]), ranked[survivors:]
     return Path(
         order=np.concatenate([last.order, rest]),

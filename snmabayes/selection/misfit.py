@@ -24,10 +24,13 @@ class Misfit:
     """Scores networks among a regression's input sites, named by their places in the panel.
 
     Attributes:
-        hyper: Fitted once, on the network `start`.
+        hyper: Fitted once, on the network `start`. `least_shared`, in units of the noise,
+            widens the shared inputs' priors for networks that need them more.
     """
 
-    def __init__(self, regression: Regression, start: Ints, weights: Floats) -> None:
+    def __init__(
+        self, regression: Regression, start: Ints, weights: Floats, *, least_shared: float = 0.0
+    ) -> None:
         self._place = np.zeros(regression.n_targets, dtype=int)
         self._place[regression.sites] = np.arange(len(regression.sites))
         pilot = replace(regression.keep(np.sort(self._place[start])), family="gaussian")
@@ -37,7 +40,9 @@ class Misfit:
         self._gamma, self._extra = float(self.hyper.gamma[0]), regression.own_variance
         self._columns = regression.site_columns
         self._shared = np.arange(self._columns.size, regression.inputs.shape[1])
-        self._shared_variance = self.hyper.shared[regression.shared_groups]
+        self._shared_variance = np.maximum(
+            self.hyper.shared[regression.shared_groups], least_shared * self.hyper.noise
+        )
         self._weights = weights
 
         # Only inner products are needed, so rows and targets may both be rotated and cut.

@@ -6,7 +6,7 @@ from typing import Protocol
 
 import numpy as np
 
-from snmabayes.arrays import Bools, Floats, Ints
+from snmabayes.arrays import Floats, Ints
 from snmabayes.progress import progress_bar
 
 
@@ -56,13 +56,25 @@ class Path:
     tempering: float
     converged: bool
 
+    def headed_by(self, head: "Path") -> "Path":
+        """A path among some of the sites, followed by the others in their order here."""
+        rest = ~np.isin(self.order, head.order)
+        remaining = np.concatenate([head.remaining, self.remaining[rest]])
+        return Path(
+            order=np.concatenate([head.order, self.order[rest]]),
+            gamma=np.concatenate([head.gamma, self.gamma[rest]]),
+            remaining=np.maximum(remaining, np.arange(1, len(remaining) + 1)),
+            tempering=self.tempering,
+            converged=self.converged and head.converged,
+        )
+
 
 def eliminate(
-    ranker: Ranker, batch_size: Callable[[int], int], tie_rank: Ints, last: Bools | None = None
+    ranker: Ranker, batch_size: Callable[[int], int], tie_rank: Ints, tier: Ints | None = None
 ) -> Path:
     """Algorithm 1, run to the end. Of equal sites, the one with the higher `tie_rank` goes.
 
-    The sites marked in `last` stay in the model until all the others have gone.
+    A site of a higher `tier` stays in the model until all those of a lower one have gone.
     """
     removed: list[tuple[int, float, int]] = []
     converged = True
@@ -73,8 +85,8 @@ def eliminate(
             scores = ranker.refit(batch=count > 1)
             converged &= scores.converged
             weakest = weakest_first(scores.score, tie_rank[sites])
-            if last is not None:
-                weakest = weakest[np.argsort(last[sites[weakest]], kind="stable")]
+            if tier is not None:
+                weakest = weakest[np.argsort(tier[sites[weakest]], kind="stable")]
             removed += [(sites[i], scores.gamma[i], len(sites)) for i in weakest[:count]]
             advance(count)
             if count == len(sites):

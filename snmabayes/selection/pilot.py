@@ -22,12 +22,16 @@ LEAST_HELD_OUT = 10
 ROUGH = replace(SCHEDULES["fast"], share=1 / 3, first_steps=2, single_steps=1)
 
 
-def search_regression(design: Design, candidates: Ints, tie_rank: Ints) -> Regression:
+def search_regression(
+    design: Design, candidates: Ints, tie_rank: Ints, tempering: float | None = None
+) -> Regression:
     """The regression on all candidate sites in the order of ties, with an "auto" tempering settled.
 
     The Bernoulli search is not tempered: its variational bound already shrinks the links.
     """
     regression = design.basis(candidates[np.argsort(tie_rank[candidates])]).regression()
+    if given := tempering:
+        return replace(regression, tempering=float(given))
     if design.model.tempering != "auto" or design.model.family != "gaussian":
         return regression
     weights = design.error_weights()

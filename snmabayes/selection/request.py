@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from snmabayes.arrays import Floats, Ints
+from snmabayes.arrays import Bools, Floats, Ints
 from snmabayes.errors import InputError, check_choice, check_count, warn
 from snmabayes.model.declaration import Model
 from snmabayes.panel.panel import by_site
@@ -91,6 +91,11 @@ class Request:
         if not self.settings.get("weights"):
             return np.ones(len(self.sites))
         return by_site(self.settings["weights"], self.sites, "weight", default=1.0).to_numpy(float)
+
+    @cached_property
+    def watched(self) -> Bools:
+        """(site,) the sentinels of a plan whose rows go on past those of the other sites."""
+        return self.sites.map(str).isin(self.settings.get("watched", ()))
 
     @cached_property
     def tie_rank(self) -> Ints:

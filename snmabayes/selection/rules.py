@@ -4,7 +4,7 @@ The networks of k sites that meet the regions' limits are the bases of a matroid
 greedy choice gives the cheapest, and one exchange gives the cheapest that holds a given site.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -101,6 +101,14 @@ class Rules:
         while (open_ := self.addable(chosen, k)[order]).any():
             chosen[order[open_.argmax()]] = True
         return chosen
+
+    def avoiding(self, sites: Bools, order: Ints, k: int | None) -> "Rules":
+        """With these sites excluded too, but for the best in `order` that no network can spare."""
+        strict = replace(self, excluded=self.excluded | (sites & ~self.required))
+        if not (strict._regional_conflict() or strict._conflict(k or self._smallest)):
+            return strict
+        needed = self.first(order[np.argsort(sites[order], kind="stable")], k or self._smallest)
+        return replace(self, excluded=strict.excluded & ~needed)
 
     @property
     def _room(self) -> Ints:

@@ -1,6 +1,6 @@
 """How hard the analytic backend refits between removals, and how it scores the sites."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -48,6 +48,8 @@ SCHEDULES = {
         "em", 0, 1e-3, first_steps=5000, batch_steps=5000, single_steps=5000, converge=True
     ),
 }
+# The fixed points of "paper", in far fewer steps.
+CAREFUL = replace(SCHEDULES["paper"], rule="mackay")
 
 
 class AnalyticRanker:

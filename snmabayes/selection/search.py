@@ -15,7 +15,8 @@ from snmabayes.selection.misfit import Misfit
 from snmabayes.selection.path import Path, Ranker, eliminate
 from snmabayes.selection.pilot import search_regression
 from snmabayes.selection.request import Request
-from snmabayes.selection.schedule import SCHEDULES, AnalyticRanker
+from snmabayes.selection.schedule import CAREFUL, SCHEDULES, AnalyticRanker
+from snmabayes.selection.silence import stopped_sites
 from snmabayes.selection.swaps import improve
 
 
@@ -26,21 +27,22 @@ class Search:
     Attributes:
         regression: On every site that is not excluded.
         weights: (site,) each target's weight in the removal criterion.
+        stopped: (site,) those that no longer report. They are chosen only of necessity.
+        most_careful: With this many sites or fewer left, each removal follows a converged fit.
     """
 
     request: Request
     model: Model
     regression: Regression
     weights: Floats
+    stopped: Bools
+    most_careful: int = 0
 
     @classmethod
     def on(cls, design: Design, request: Request, tempering: float | None = None) -> "Search":
         """`tempering` is that of an earlier search on the same rows."""
         candidates = np.flatnonzero(~request.rules.excluded)
-        if tempering is None:
-            regression = search_regression(design, candidates, request.tie_rank)
-        else:
-            regression = design.basis(candidates).regression(tempering=tempering)
+        regression = search_regression(design, candidates, request.tie_rank, tempering)
         weights = design.error_weights()
         if "weights" in request.settings:
             # Sites that never had a case have no level, and may be all that is weighted.
@@ -48,18 +50,29 @@ class Search:
                 weights * request.weights if (weights * request.weights).any() else request.weights
             )
             weights = weights / weights.mean()
-        return cls(request, design.model, regression, weights)
+        stopped = stopped_sites(design.panel, request.watched)
+        return cls(request, design.model, regression, weights, stopped)
+
+    def careful(self, most: int | None = None) -> "Search":
+        """This search with no shortcut: analytic, in one group, converged, and with no bound.
+
+        With more than `most` sites, the fast schedule brings them down to that many first.
+        """
+        settings = {**self.request.settings, "backend": "analytic", "schedule": "fast"}
+        request = Request(self.request.sites, {n: v for n, v in settings.items() if n != "groups"})
+        return replace(self, request=request, most_careful=most or len(self.stopped))
 
     def walk(self, last: Ints | None = None, workers: Workers | None = None) -> Path:
         """The backward path. The required sites go last, or else those of `last`."""
         rules, everyone = self.request.rules, np.arange(len(self.request.sites))
         held = rules.required if last is None else np.isin(everyone, last)
-        walk, sites = partial(self._among, held=held), self.regression.sites
+        tier = np.where(held, 1, -self.stopped.astype(int))
+        walk, sites = partial(self._among, tier=tier), self.regression.sites
         if "groups" in self.request.settings:
             options = {
                 name: self.request.settings[name] for name in ("groups", "survivors", "seed")
             }
-            path = search_in_groups(walk, sites, held, workers=workers, **options)
+            path = search_in_groups(walk, sites, tier, workers=workers, **options)
         else:
             path = walk(sites)
         excluded = everyone[rules.excluded][np.argsort(self.request.tie_rank[rules.excluded])]
@@ -72,13 +85,13 @@ class Search:
 
     def first(self, order: Ints, k: int) -> Ints:
         """The first k sites of a ranking that the rules allow, with no swaps."""
-        return order[self.request.rules.first(order, k)[order]]
+        return order[self.request.rules.avoiding(self.stopped, order, k).first(order, k)[order]]
 
     def choose(self, order: Ints, k: int | None) -> Ints:
         """The best network that obeys the rules, starting from a path's order, and in it."""
         if not self.request.constrained:
             return order[:k]
-        rules = self.request.rules
+        rules = self.request.rules.avoiding(self.stopped, order, k)
         sentinels = rules.first(order, k)
         if self.model.criterion == "fit" and (sentinels & ~rules.required).any():
             misfit = Misfit(self.regression, np.flatnonzero(sentinels), self.weights)
@@ -87,24 +100,33 @@ class Search:
 
     def leading(self, path: Path, sentinels: Ints) -> Path:
         """`path` with a network at its head, ranked by a backward path of its own."""
-        head = self._among(sentinels)
-        rest = ~np.isin(path.order, sentinels)
-        remaining = np.concatenate([head.remaining, path.remaining[rest]])
-        return Path(
-            order=np.concatenate([head.order, path.order[rest]]),
-            gamma=np.concatenate([head.gamma, path.gamma[rest]]),
-            remaining=np.maximum(remaining, np.arange(1, len(remaining) + 1)),
-            tempering=path.tempering,
-            converged=path.converged and head.converged,
-        )
+        return path.headed_by(self._among(sentinels))
 
-    def _among(self, sites: Ints, held: Bools | None = None) -> Path:
+    def _among(self, sites: Ints, tier: Ints | None = None) -> Path:
         """The backward path with only these sites as inputs."""
         regression = self.regression
         if len(sites) < len(regression.sites):
             regression = regression.keep(np.flatnonzero(np.isin(regression.sites, sites)))
-        batch_size = SCHEDULES[self.request.settings["schedule"]].batch_size
-        return eliminate(self._ranker(regression), batch_size, self.request.tie_rank, held)
+        batch_size, tie_rank = (
+            SCHEDULES[self.request.settings["schedule"]].batch_size,
+            self.request.tie_rank,
+        )
+        if len(sites) <= self.most_careful:
+            model = self.model
+            ranker = AnalyticRanker(
+                regression,
+                CAREFUL,
+                approximation="quadrature",
+                criterion=model.criterion,
+                weights=self.weights,
+            )
+            return eliminate(ranker, CAREFUL.batch_size, tie_rank, tier)
+        path = eliminate(self._ranker(regression), batch_size, tie_rank, tier)
+        return (
+            path.headed_by(self._among(path.order[: self.most_careful], tier))
+            if self.most_careful
+            else path
+        )
 
     def _ranker(self, regression: Regression) -> Ranker:
         settings, criterion = self.request.settings, self.model.criterion

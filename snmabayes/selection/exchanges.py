@@ -1,4 +1,4 @@
-"""The best site to add to a network, and the best to put in each sentinel's place."""
+"""What each sentinel is worth, the best site to add, and the best to put in each one's place."""
 
 from dataclasses import replace
 
@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from snmabayes.arrays import Bools, Floats, Ints
+from snmabayes.model.regression import Regression
 from snmabayes.selection.misfit import Misfit
 from snmabayes.selection.path import weakest_first
 from snmabayes.selection.rules import Rules
@@ -13,6 +14,20 @@ from snmabayes.selection.search import Search
 
 # The most promising few are scored exactly, since the screening holds some links still.
 ADDITIONS, REPLACEMENTS = 10, 3
+# Without sentinels the intercept and seasons carry all, which their fitted priors do not allow.
+WIDE_PRIOR = 1e4
+
+
+def worth(regression: Regression, weights: Floats) -> Floats:
+    """(input site,) the share of the error that each removes, beyond the sites before it.
+
+    The error is the root of the misfit on the training rows. The whole of it is that of a
+    forecast from the shared inputs alone, so the shares add up to what the network removes.
+    """
+    sites = regression.sites
+    misfit = Misfit(regression, sites, weights, least_shared=WIDE_PRIOR)
+    errors = np.sqrt(np.maximum([misfit(sites[:count]) for count in range(len(sites) + 1)], 0))
+    return -np.diff(np.minimum.accumulate(errors)) / (errors[0] or 1.0)
 
 
 class Exchanges:
@@ -21,7 +36,7 @@ class Exchanges:
     def __init__(self, search: Search, sentinels: Ints) -> None:
         self._misfit = Misfit(search.regression, sentinels, search.weights)
         self._sentinels, self._request = sentinels, search.request
-        self._sites = search.request.sites
+        self._sites, self._stopped = search.request.sites, search.stopped
         self._inside = np.isin(np.arange(len(self._sites)), sentinels)
         self._value = self._misfit(sentinels)
 
@@ -72,7 +87,7 @@ class Exchanges:
         self, sentinels: Ints, allowed: Bools, count: int, usual: Floats | None = None
     ) -> tuple[Ints, Floats]:
         """The sites that gain most, beyond what is `usual`, and the misfit with each."""
-        sites, tie_rank = np.flatnonzero(allowed), self._request.tie_rank
+        sites, tie_rank = np.flatnonzero(allowed & ~self._stopped), self._request.tie_rank
         if not len(sites):
             return sites, np.empty(0)
         gain = self._misfit.additions(sentinels, sites)[1] - (0 if usual is None else usual[sites])
