@@ -13,13 +13,15 @@ from snmabayes.charts import fit_charts, score_charts, validation_charts
 from snmabayes.charts.chart import printable
 from snmabayes.charts.drawing import draw
 from snmabayes.charts.fans import Fans
+from snmabayes.charts.maps import Atlas
 from snmabayes.errors import InputError, check_count, listing, warn
 from snmabayes.evaluation.result import Backtest
 from snmabayes.evaluation.stability import Stability
 from snmabayes.evaluation.standings import ALL, score_of, standings
+from snmabayes.execution import one_blas_thread
 from snmabayes.fit.fit import Fit, check_fit
 from snmabayes.forecasting.forecast import Forecast
-from snmabayes.reporting.matching import check_result, site_table
+from snmabayes.reporting.matching import check_result
 from snmabayes.validation.result import Validation
 
 __all__ = [
@@ -72,6 +74,7 @@ def worst_sites(
     return draw(score_charts.worst_sites(backtest, k, relative=relative, count=count), ax)
 
 
+@one_blas_thread()
 def fan(
     forecast: Forecast | Backtest,
     observed: pd.DataFrame | None = None,
@@ -131,16 +134,20 @@ def network(
     return draw(fit_charts.network(check_fit(fit), term, sites), ax)
 
 
-def site_map(fit: Fit, sites: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
-    """The sentinels by rank among the other sites, from `latitude` and `longitude` by site."""
-    table = site_table(check_fit(fit), sites)
-    if not (located := fit_charts.located(table)).any():
+def site_map(fit: Fit, sites: pd.DataFrame | None = None, *, ax: Axes | None = None) -> Axes:
+    """The sentinels by rank among the other sites: as areas, if the fit has boundaries.
+
+    Args:
+        sites: By site, `latitude` and `longitude`. By default, the fit's own table.
+    """
+    atlas = Atlas.of(check_fit(fit).places.amended(sites))
+    if not atlas.shown.any():
         raise InputError("a map needs sites with the columns 'latitude' and 'longitude'")
-    if not located.all():
-        warn(f"the map leaves out {listing(located.index[~located])}, for lack of coordinates")
+    if not atlas.shown.all():
+        warn(f"the map leaves out {listing(fit.sites[~atlas.shown])}, for lack of coordinates")
     named = enumerate(fit.sentinels[:MOST_NAMED], 1)
     key = [f"{rank}  {printable(site)}" for rank, site in named]
-    return draw(fit_charts.site_map(fit, table), ax, key)
+    return draw(atlas.sentinels(fit.path.order[: fit.k]), ax, key)
 
 
 def agreement(validation: Validation, *, step: int | None = None, ax: Axes | None = None) -> Axes:

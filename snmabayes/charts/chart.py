@@ -12,6 +12,8 @@ from snmabayes.arrays import Floats
 BLUE, ORANGE, INK, GREY = "#0b66a3", "#d9730d", "#1f2a37", "#a3adb8"
 PALE_BLUE, MID_BLUE = "#d3e5f3", "#9cc4e4"
 DIVERGING = ("#a8480a", "#eeb274", "#f4f4f2", "#82b5dc", "#08508a")
+# From unlikely to likely. Each is darker than the last, so the order needs no colour vision.
+HEAT, LAND = ("#cfdbe6", "#f3b25c", "#d2601a", "#7a2205"), "#e3e7eb"
 # Beyond this many standard deviations, a 95 % interval leaves out zero.
 CLEAR = 1.96
 
@@ -77,7 +79,10 @@ class Band:
 
 @dataclass(frozen=True, eq=False)
 class Points:
-    """`size` is the diameter in pixels. `texts` are written inside the points."""
+    """`size` is the diameter in pixels. `texts` are written inside the points.
+
+    On a web page `tips` show under the pointer.
+    """
 
     x: Floats
     y: Floats
@@ -85,6 +90,17 @@ class Points:
     label: str = ""
     size: float = 7
     texts: Sequence[str] = ()
+    tips: Sequence[str] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Areas:
+    """Each area is a list of (point, 2) rings. A ring inside another is a hole."""
+
+    areas: Sequence[Sequence[Floats]]
+    colour: str
+    label: str = ""
+    tips: Sequence[str] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,7 +130,7 @@ class Cells:
         return np.where(np.abs(self.mean) > CLEAR * self.sd, 0.94, 0.42)
 
 
-Mark = Line | Band | Points | Bars | Cells
+Mark = Line | Band | Points | Areas | Bars | Cells
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,12 +12,14 @@ from matplotlib import dates, font_manager, ticker
 from matplotlib.axes import Axes
 from matplotlib.collections import PatchCollection
 from matplotlib.colors import LinearSegmentedColormap, Normalize
-from matplotlib.patches import Rectangle
+from matplotlib.patches import PathPatch, Rectangle
+from matplotlib.path import Path
 
 from snmabayes.charts.chart import (
     DIVERGING,
     GREY,
     INK,
+    Areas,
     Axis,
     Band,
     Bars,
@@ -104,6 +106,10 @@ def _mark(mark: Mark, ax: Axes) -> None:
         ax.scatter(mark.x, mark.y, (0.75 * mark.size) ** 2, lw=0, zorder=3, **style)
         for x, y, text in zip(mark.x, mark.y, mark.texts, strict=False):
             ax.text(x, y, text, color="white", ha="center", va="center_baseline", size=8)
+    elif isinstance(mark, Areas):
+        rings = (Path(np.vstack([r, r[:1]]), closed=True) for area in mark.areas for r in area)
+        shape = Path.make_compound_path(*rings)
+        ax.add_patch(PathPatch(shape, fc=mark.colour, ec="white", lw=0.4, label=style["label"]))
     elif isinstance(mark, Bars):
         bars = ax.barh(mark.rows, mark.end - mark.start, mark.thickness, mark.start, **style)
         if mark.texts:

@@ -6,9 +6,11 @@ import numpy as np
 import pandas as pd
 
 from snmabayes.arrays import Floats, Ints, column_means
-from snmabayes.charts.chart import BLUE, GREY, Axis, Cells, Chart, Mark, Points
+from snmabayes.charts.chart import Axis, Cells, Chart
+from snmabayes.charts.maps import Atlas
 from snmabayes.errors import InputError, check_choice
 from snmabayes.fit.fit import Fit
+from snmabayes.panel.places import Places
 from snmabayes.selection.constraints import positions
 
 # What a phone's width and a page's height can show with every name legible.
@@ -50,27 +52,7 @@ def network(fit: Fit, term: str | None = None, sites: Iterable[Hashable] | None 
 
 def site_map(fit: Fit, table: pd.DataFrame) -> Chart:
     """`table` has a row for each of the fit's sites, and some are `located`."""
-    x, y = table[COORDINATES].to_numpy(float).T[:, fit.path.order]
-    known, rank = np.isfinite(x + y), np.arange(1, len(x) + 1)
-    # A country that straddles the 180th meridian, or the prime one, stays in one piece.
-    x = min(((x + 180) % 360 - 180, x % 360), key=lambda east: np.ptp(east[known]).round(6))
-    others, chosen = known & (rank > fit.k), np.flatnonzero(known & (rank <= fit.k))[::-1]
-    marks: list[Mark] = [
-        Points(x[others], y[others], GREY, "Other site", 7 if others.sum() < 400 else 4),
-        Points(x[chosen], y[chosen], BLUE, "Sentinel, by rank", 20, [*map(str, rank[chosen])]),
-    ]
-    x, y = x[known], y[known]
-    squeeze = max(np.cos(np.radians(y.mean())), 0.05)
-    width, height = np.ptp(x) * squeeze, np.ptp(y)
-    width, height = max(width, height / 1.2) or 1.0, max(height, width / 2) or 1.0
-    axes = [
-        Axis(label, (v.min() + v.max()) / 2 - half, (v.min() + v.max()) / 2 + half)
-        for label, v, half in [
-            ("Longitude", x, 0.56 * width / squeeze),
-            ("Latitude", y, 0.56 * height),
-        ]
-    ]
-    return Chart("Where the sentinels are", axes[0], axes[1], marks, aspect=height / width)
+    return Atlas.of(Places(table)).sentinels(fit.path.order[: fit.k])
 
 
 def located(table: pd.DataFrame) -> pd.Series:

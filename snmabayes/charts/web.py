@@ -6,6 +6,7 @@ a phone as on paper. Names are real text, which the browser can draw in any scri
 
 from base64 import b64encode
 from collections.abc import Iterator, Sequence
+from itertools import zip_longest
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from snmabayes.arrays import Floats
 from snmabayes.charts.chart import (
     CLEAR,
     DIVERGING,
+    Areas,
     Axis,
     Band,
     Bars,
@@ -39,7 +41,7 @@ def layout(chart: Chart) -> dict[str, Any]:
     grid = [f"M0 {round(at * SIDE / 100)}H{SIDE}" for at, _ in up if chart.y.ticks is None]
     if chart.x.ticks is None:
         grid += [f"M{round(at * SIDE / 100)} 0V{SIDE}" for at, _ in across]
-    layers = [_stretched(f'class="grid" d="{"".join(grid)}"')]
+    layers = [_stretched(f'<path class="grid" d="{"".join(grid)}"/>')]
     for mark in chart.marks:
         layers += [_path(mark, chart), *_shapes(mark, chart)]
     gaps = np.diff([at for at, _ in across], prepend=-100, append=200)
@@ -113,22 +115,36 @@ def _runs(chart: Chart, x: Floats, *ys: Floats) -> Iterator[list[list[str]]]:
 
 
 def _path(mark: Mark, chart: Chart) -> str:
+    if isinstance(mark, Areas):
+        paths = (
+            f'<path class="mark area" d="{"".join(_ring(ring, chart) for ring in rings)}">'
+            f"<title>{escape(tip)}</title></path>"
+            for rings, tip in zip(mark.areas, mark.tips, strict=True)
+        )
+        return _stretched(f'<g color="{mark.colour}">{"".join(paths)}</g>')
     if isinstance(mark, Band):
         runs = _runs(chart, mark.x, mark.low, mark.high)
         path = "".join(f"M{' '.join(low + high[::-1])}z" for low, high in runs)
     elif isinstance(mark, Line):
         path = "".join(f"M{' '.join(run)}h.01" for (run,) in _runs(chart, mark.x, mark.y))
-    elif isinstance(mark, Points) and not mark.texts:
+    elif isinstance(mark, Points) and not (mark.texts or mark.tips):
         # A stroke of no length with round caps is a dot that no stretching makes oval.
         path = "".join(f"M{at}h.01" for (run,) in _runs(chart, mark.x, mark.y) for at in run)
     else:
         return ""
     width = f' stroke-width="{mark.size}"' if isinstance(mark, Points) else ""
-    return _stretched(f'class="mark {_kind(mark)}" color="{mark.colour}"{width} d="{path}"')
+    return _stretched(f'<path class="mark {_kind(mark)}" color="{mark.colour}"{width} d="{path}"/>')
 
 
-def _stretched(attributes: str) -> str:
-    return f'<svg viewBox="0 0 {SIDE} {SIDE}" preserveAspectRatio="none"><path {attributes}/></svg>'
+def _ring(ring: Floats, chart: Chart) -> str:
+    """In steps from point to point, which are shorter to write."""
+    places = np.column_stack([_share(ring[:, 0], chart.x), 1 - _share(ring[:, 1], chart.y)])
+    x, y, *steps = np.diff((places * SIDE).round().astype(int), axis=0, prepend=0).ravel().tolist()
+    return f"M{x} {y}l{' '.join(map(str, steps)) or '0 0'}z"
+
+
+def _stretched(shapes: str) -> str:
+    return f'<svg viewBox="0 0 {SIDE} {SIDE}" preserveAspectRatio="none">{shapes}</svg>'
 
 
 def _shapes(mark: Mark, chart: Chart) -> Iterator[str]:
@@ -157,12 +173,14 @@ def _shapes(mark: Mark, chart: Chart) -> Iterator[str]:
         for end, y, text in zip(np.nan_to_num(ends), top(mark.rows), mark.texts, strict=False):
             yield f'<text x="{end}%" y="{y}%" dx="6">{escape(text)}</text>'
     elif isinstance(mark, Points):
-        for x, y, text in zip(left(mark.x), top(mark.y), mark.texts, strict=False):
+        words = zip_longest(mark.texts, mark.tips, fillvalue="")
+        for x, y, (text, tip) in zip(left(mark.x), top(mark.y), words, strict=False):
             yield (
                 f'<circle class="mark" cx="{x}%" cy="{y}%" r="{mark.size / 2 + 1}" '
-                f'fill="{mark.colour}"/>'
-                f'<text class="inside" x="{x}%" y="{y}%">{escape(text)}</text>'
+                f'fill="{mark.colour}">{tip and f"<title>{escape(tip)}</title>"}</circle>'
             )
+            if text:
+                yield f'<text class="inside" x="{x}%" y="{y}%">{escape(text)}</text>'
     elif isinstance(mark, Cells):
         for (row, column), size in np.ndenumerate(mark.sizes):
             mean, margin = mark.mean.item(row, column), CLEAR * mark.sd.item(row, column)

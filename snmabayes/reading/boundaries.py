@@ -4,6 +4,8 @@ import json
 import os
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
+from functools import cache
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -40,7 +42,7 @@ def read_boundaries(source: Boundaries, table: pd.DataFrame) -> Outlines:
         ) from None
     if not areas:
         raise InputError(f"there is no polygon in {name}; points belong in the table of sites")
-    owners = _owners(pd.DataFrame(tags, dtype=object), table, name)
+    owners = _owners(pd.DataFrame(tags, dtype=object).map(str, na_action="ignore"), table, name)
     found = defaultdict(list)
     for owner, (_, rings) in zip(owners, areas, strict=True):
         if pd.notna(owner):
@@ -80,21 +82,18 @@ def _rings(geometry: Mapping[str, Any] | None) -> Iterator[Floats]:
 
 def _owners(tags: pd.DataFrame, table: pd.DataFrame, name: str) -> pd.Series:
     """Each area's site, by the property and the key that match the most sites."""
-
-    def bare(value: object) -> str:
-        return bare_code(str(value))
-
-    labels = table.index.map(str)
-    # A column of numbers could match the areas' serial numbers by chance, unless it is so named.
-    named = set(map(bare, tags))
-    columns = [v for key, v in table.items() if v.dtype.kind not in "iuf" or bare(key) in named]
+    labels, bare = table.index.map(str), cache(lambda code: bare_code(str(code)))
+    columns = {str(n): column for n, column in table.items() if n not in ("cost", "weight")}
+    counts = [[str(i + first) for i in range(len(tags))] for first in (0, 1)]
+    # The areas' serial numbers would match codes by chance, so they come last, and by name.
+    serial = {tag: tags[tag].tolist() in counts for tag in tags}
     matches = []
-    for form in (str, bare):
-        properties = [tags[tag].map(form, na_action="ignore") for tag in tags]
-        for key in (labels, *columns):
-            codes = pd.Index(key).map(form, na_action="ignore")
+    for tag in sorted(tags, key=serial.__getitem__):
+        keys = [v for n, v in columns.items() if not serial[tag] or n.lower() == tag.lower()]
+        for key, form in product([labels, *keys], (str, bare)):
+            codes = pd.Index(key, dtype=object).map(form, na_action="ignore")
             sites = pd.Series(labels, codes)[codes.notna() & ~codes.duplicated(keep=False)]
-            matches += [values.map(sites.to_dict()) for values in properties]
+            matches.append(tags[tag].map(form, na_action="ignore").map(sites.to_dict()))
     owners = max(matches, key=lambda match: match.nunique())
     if owners.isna().all():
         raise InputError(

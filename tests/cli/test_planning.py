@@ -37,6 +37,8 @@ def files(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     CASES.to_csv("cases.csv")
     (tmp_path / "sites.csv").write_text(SITES)
+    (tmp_path / "people.csv").write_text("site,pop\na,400\nb,200\nc,200\n[bold]d,100\n")
+    (tmp_path / "gap.csv").write_text("site,pop\na,400\nb,\nc,200\n[bold]d,100\n")
     (tmp_path / "bare.csv").write_text("site,lat\na,1\nb,1\nc,1\n[bold]d,1\n")
 
 
@@ -50,11 +52,27 @@ def test_the_flags_become_the_options_of_select():
     assert [read("-k", k)[0] for k in ("auto", "3")] == ["auto", 3]
 
 
+def test_cost_and_weights_can_follow_population():
+    flags = "--sites people.csv --cost population+50 --budget 20% --aim rates"
+    _, options = read(*flags.split())
+    assert list(dict(options["constraints"].cost).values()) == [450, 250, 250, 150]
+    assert options["constraints"].budget == 220
+    assert options["weights"].tolist() == [1 / 4, 1, 1, 4]
+    flags = "-k 2 --sites people.csv --rates --aim"
+    assert read(*flags.split(), "rates")[1]["weights"] is None
+    assert read(*flags.split(), "counts")[1]["weights"].tolist() == [4, 1, 1, 1 / 4]
+
+
 @pytest.mark.parametrize(
     ("flags", "message"),
     [
         ("", "say how many sentinels"),
         ("-k few", "whole number or 'auto'"),
+        ("--sites sites.csv --budget half", "an amount or a share such as 20%"),
+        ("--sites sites.csv --budget 3 --cost region", "holds text"),
+        ("--sites gap.csv --budget 3 --cost population", "has no population for 'b'"),
+        ("-k 2 --sites gap.csv --aim rates", "has none for 'b'"),
+        ("-k 2 --sites bare.csv --aim rates", "--aim needs a column 'population'"),
         ("--budget 3", "--budget needs --sites FILE"),
         ("-k 2 --sites bare.csv --at-least 1", "--at-least needs a column 'region' in bare.csv"),
         ("-k 2 --sites sites.csv --at-most North", "takes N or REGION=N"),
