@@ -20,6 +20,8 @@ _FLAGS: Flags = {
     "encoding": (str, "NAME", "The text encoding, such as cp1250."),
     "dayfirst": (bool, None, "Whether 01/02/2024 is 1 February or 2 January."),
     "decimal": (str, "MARK", "The decimal mark, '.' or ',', where 1.234 leaves it in doubt."),
+    "aggregate": (str, "sum|mean", "How several values for one site and time are combined."),
+    "weeks": (str, "ISO|MMWR", "Whether numbered weeks run from Monday or from Sunday."),
 }
 
 

@@ -1,15 +1,18 @@
 """From a block to the panel: gaps, blanks, running totals and coarser periods."""
 
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from snmabayes.errors import InputError, counted, quote
+from snmabayes.reading import history
 from snmabayes.reading.block import Block, show_time
-from snmabayes.reading.limits import check_panel_size
 from snmabayes.reading.options import Reading
-from snmabayes.reading.time.regular_steps import Steps, regular_steps
+from snmabayes.reading.periods import into_periods, period_sizes
+from snmabayes.reading.time.parse_column import FIRST_YEAR, LAST_YEAR
+from snmabayes.reading.time.regular_steps import Step, Steps, regular_steps
 
 # The unit that pandas gives to dates read from text, which differs between its versions.
 _DATES = pd.to_datetime(["2000-01-01"]).dtype
@@ -22,8 +25,11 @@ class Assembled(NamedTuple):
 
 
 def assemble(block: Block, reading: Reading) -> Assembled:
+    past, summed = _follow_file(block, reading)
     options = reading.options
-    axis = regular_steps(block, reading)
+    axis = regular_steps(block, None if summed else Step.recalled(reading), reading)
+    if axis.step is not None and not summed:
+        reading.settled["step"] = list(axis.step)
     absent = axis.source < 0
     values, blank = block.values, block.blank
     if not np.array_equal(axis.source, np.arange(len(values))):
@@ -35,14 +41,16 @@ def assemble(block: Block, reading: Reading) -> Assembled:
         steps, more = counted(int(absent.sum()), "time step"), " and later" * (len(gaps) > 1)
         filling = "zero" if zero else "missing"
         reading.note(f"the file has nothing for {steps} ({gaps[0]}{more}), filled in as {filling}.")
-    if options.cumulative:
-        values = _increments(values, blank if zero else None, axis, reading)
-    elif zero:
+    if zero and not options.cumulative:
         values = np.where(blank, 0.0, values)
-    times, episodes, step = axis.times, axis.episodes, str(axis.step)
-    if options.freq is not None:
-        times, episodes, values = _aggregate(values, axis, options.freq, reading, zero=zero)
-        step = options.freq.freqstr
+    times, episodes, step = axis.times, axis.episodes, str(axis.step or "unknown")
+    if options.cumulative or options.freq:
+        times, episodes, values = _derive(
+            values, blank, block, axis, past, reading, zero=zero, summed=summed
+        )
+        step = options.freq.freqstr if options.freq else step
+    if times.dtype.kind == "i" and FIRST_YEAR <= times.min() <= times.max() <= LAST_YEAR:
+        step = step.replace("step", "year")
     index = pd.Index(times.astype(_DATES) if times.dtype.kind == "M" else times, name="time")
     if block.episodes is not None:
         names = pd.Index(block.episodes.names)[episodes]
@@ -61,93 +69,103 @@ def _gaps(axis: Steps, block: Block) -> tuple[str, ...]:
     return tuple(gaps)
 
 
-def _increments(
-    totals: np.ndarray, unchanged: np.ndarray | None, axis: Steps, reading: Reading
-) -> np.ndarray:
-    """Difference running totals. What built up before the first row belongs to no known step."""
-    starts = np.append(True, np.diff(axis.episodes) != 0)
-    if unchanged is not None:
-        totals = np.where(unchanged & starts[:, None], 0.0, totals)
-        written = np.where(unchanged & ~starts[:, None], 0, np.arange(len(totals))[:, None])
-        totals = np.take_along_axis(totals, np.maximum.accumulate(written), axis=0)
-    values = np.diff(totals, axis=0, prepend=np.nan)
-    values[starts] = np.where(totals[starts] == 0, 0.0, np.nan)
-    if unknown := int((np.isnan(values) & ~np.isnan(totals)).sum()):
+def _follow_file(block: Block, reading: Reading) -> tuple[pd.DataFrame | None, bool]:
+    """The remembered rows that this file goes on from, and whether it holds whole periods."""
+    inherited = "blank" in reading.soft and "blank" not in reading.given
+    if inherited and reading.hint("layout") != block.layout and block.blank.any():
+        reading.set_aside("blank", "the file has another layout")
+    if "freq" in reading.soft and block.times.dtype.kind != "M":
+        reading.set_aside("freq", "the times are not dates")
+    past = history.recall(block, reading)
+    if reading.options.cumulative and "cumulative" in reading.soft:
+        if history.follow_totals(block, past, reading):
+            return past, False
+        if reading.options.cumulative:
+            return None, False
+    if not reading.options.cumulative and history.is_summed(block, past, reading):
+        reading.note("each row was taken for a whole period of `freq`, unlike in the fit's file.")
+        return None, True
+    same = past is not None and past.attrs["cumulative"] == bool(reading.options.cumulative)
+    return past if same else None, False
+
+
+def _derive(
+    values: np.ndarray,
+    blank: np.ndarray,
+    block: Block,
+    axis: Steps,
+    past: pd.DataFrame | None,
+    reading: Reading,
+    *,
+    zero: bool,
+    summed: bool,
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Take increases and sum into periods, in each episode. Returns times, episodes and values."""
+    options, parts, unknown = reading.options, [], 0
+    edges = np.flatnonzero(np.diff(axis.episodes, prepend=-1, append=-1))
+    for first, end in pairwise(edges):
+        episode = block.episodes.names[axis.episodes[first]] if block.episodes else None
+        rows = pd.DataFrame(values[first:end], axis.times[first:end], block.sites)
+        if past is not None and (episode is None or past.attrs["episode"] in (None, episode)):
+            rows = _after(past, rows, axis.step)
+        start = len(rows) - (end - first)
+        if options.cumulative and zero:
+            rows = _carried(rows, blank[first:end])
+        # Increases that stand in for totals, or periods for steps, are nothing to go on from.
+        if end == len(values) and not summed and "cumulative" not in reading.unheeded:
+            history.remember(rows.iloc[start:], episode, past, reading)
+        if options.cumulative:
+            totals, rows = rows, _increases(rows, reading)
+            unknown += int((rows.isna() & totals.notna()).to_numpy()[start:].sum())
+        if options.freq:
+            parts.append(into_periods(rows, start, axis.step, past, reading, zero=zero))
+        else:
+            parts.append(rows.iloc[start:])
+    values = np.concatenate(parts)
+    if not len(values):
+        raise InputError(
+            "the file covers no period of `freq` as a whole. Add the rest of its rows."
+        )
+    if unknown and past is not None and np.isnan(values).all():
+        raise InputError(
+            "no increase is known, as the running totals do not go on from the fit's last, of "
+            f"{show_time(past.index[-1])}. Add the row for the step before, or all the rows since."
+        )
+    if unknown:
         reading.note(
             f"{counted(unknown, 'running total')} had no total just before, in the first row or "
             "after a gap, so the increase there is missing."
         )
-    if 3 * (values < 0).sum() > max((values > 0).sum(), 3):
+    if options.cumulative and 3 * (values < 0).sum() > max((values > 0).sum(), 3):
         reading.note("the values fall too often to be running totals. Check `cumulative`.")
-    return values
+    episodes = np.repeat(axis.episodes[edges[:-1]], list(map(len, parts)))
+    return np.concatenate([part.index for part in parts]), episodes, values
 
 
-def _aggregate(
-    values: np.ndarray, axis: Steps, freq: pd.offsets.BaseOffset, reading: Reading, *, zero: bool
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Sum into periods. A period with a missing step is missing, as its sum would be too low."""
-    if axis.times.dtype.kind != "M":
-        raise InputError("the times are plain numbers, not dates, so `freq` does not apply.")
-    starts = np.flatnonzero(np.append(True, np.diff(axis.episodes) != 0))
-    labels, sums, partial, spoilt = [], [], [], 0
-    for times, part in zip(*(np.split(a, starts[1:]) for a in (axis.times, values)), strict=True):
-        sizes = _period_sizes(times, freq, values.shape[1])
-        held = sizes.to_numpy() > 0
-        if axis.step is not None and not held.all():
-            raise InputError(f"`freq` {freq.freqstr} is finer than the file's step of {axis.step}.")
-        firsts = (sizes.cumsum() - sizes).to_numpy()[held]
-        total = np.full((len(sizes), values.shape[1]), 0.0 if zero else np.nan)
-        total[held] = np.add.reduceat(part, firsts)
-        spoilt += int((np.isnan(total[held]) & np.logical_or.reduceat(part == part, firsts)).sum())
-        if axis.step is not None:
-            partial += _partial_ends(times, sizes, freq)
-        elif not held.all():
-            filling = "zero" if zero else "missing"
-            reading.note(f"periods without any row in the file were filled in as {filling}.")
-        labels.append(sizes.index.to_numpy())
-        sums.append(total)
-    if spoilt > sum(int((~np.isnan(total)).sum()) for total in sums):
-        raise InputError(
-            "most periods of `freq` lack a value for some step, so their sums are unknown. "
-            "If blanks and absent rows mean no cases, set `blank` to zero."
-        )
-    if spoilt:
-        reading.note(
-            f"{counted(spoilt, 'sum')} lack a step of their period, and are missing."
-            + ("" if zero else " If blanks mean no cases, set `blank` to zero.")
-        )
-    if partial:
-        reading.note(
-            f"the file covers only part of the period {' and '.join(partial[:2])}"
-            f"{' and others' if len(partial) > 2 else ''}, so the sums there may be too low."
-        )
-    episodes = np.repeat(axis.episodes[starts], list(map(len, labels)))
-    return np.concatenate(labels), episodes, np.concatenate(sums)
+def _after(past: pd.DataFrame, rows: pd.DataFrame, step: Step | None) -> pd.DataFrame:
+    """Put the remembered steps before the rows. Totals may skip some, but sums need them all."""
+    if step is None or rows.index[0] <= past.index[0]:
+        return rows
+    times = pd.Index(step.after(rows.index.to_numpy()[:1], np.arange(-len(past) - 31, 0)))
+    if not past.attrs["cumulative"]:
+        times = times[np.flatnonzero(~times.isin(past.index))[-1] + 1 :]
+    earlier = past.reindex(times, columns=rows.columns)
+    return pd.DataFrame(np.vstack([earlier, rows]), times.append(rows.index), rows.columns)
 
 
-def _period_sizes(times: np.ndarray, freq: pd.offsets.BaseOffset, sites: int) -> pd.Series:
-    index = pd.DatetimeIndex(times.astype(_DATES))
-    try:
-        period = (index[0] + 2 * freq) - (index[0] + freq)
-        check_panel_size((index[-1] - index[0]).total_seconds() / period.total_seconds(), sites)
-        return pd.Series(0, index).resample(freq).size()
-    except InputError:
-        raise
-    except (ValueError, OverflowError, ZeroDivisionError) as error:
-        raise InputError(f"`freq` {freq.freqstr} cannot divide these times: {error}") from error
+def _carried(totals: pd.DataFrame, blank: np.ndarray) -> pd.DataFrame:
+    """Where blanks mean no cases, a blank total is the one before it, or 0 at the start."""
+    values = np.vstack([np.zeros(totals.shape[1]), totals])
+    unchanged = np.pad(blank, ((len(values) - len(blank), 0), (0, 0)))
+    written = np.maximum.accumulate(np.where(unchanged, 0, np.arange(len(values))[:, None]))
+    return pd.DataFrame(np.take_along_axis(values, written, 0)[1:], totals.index, totals.columns)
 
 
-def _partial_ends(times: np.ndarray, sizes: pd.Series, freq: pd.offsets.BaseOffset) -> list[str]:
-    """The first and last period, if one more step of the file would still fall in them."""
-    if len(times) < 2:
-        return []
-    first, last = pd.Timestamp(times[0]), pd.Timestamp(times[-1])
-    step = pd.Timestamp(times[1]) - first
-    if step.days >= 28 and (first.day == last.day or (first.is_month_end and last.is_month_end)):
-        step = pd.DateOffset(months=round(step.days / 30.4))
-    longer = _period_sizes(np.append(times, (last + step).to_numpy()), freq, 1)
-    ends = [sizes.index[-1]] if len(longer) == len(sizes) else []
-    earlier = _period_sizes(np.append((first - step).to_numpy(), times), freq, 1)
-    if earlier.index[0] == sizes.index[0]:
-        ends.insert(0, sizes.index[0])
-    return list(dict.fromkeys(map(show_time, ends)))
+def _increases(totals: pd.DataFrame, reading: Reading) -> pd.DataFrame:
+    """Difference running totals. What built up before the first row belongs to no known step."""
+    before = np.where(totals.to_numpy()[:1] == 0, 0.0, np.nan)
+    if reading.options.freq:
+        # A period's increase needs only its last total and that of the period before.
+        sizes = period_sizes(totals.index.to_numpy(), reading)
+        totals = totals.groupby(np.repeat(np.arange(len(sizes)), sizes)).bfill()
+    return pd.DataFrame(np.diff(totals, axis=0, prepend=before), totals.index, totals.columns)

@@ -70,7 +70,7 @@ def text_columns(table: Table, columns: Sequence[int]) -> list[int]:
 
 def read_numbers(table: Table, columns: Sequence[int], reading: Reading) -> Numbers:
     """Read columns that share one way of writing numbers."""
-    cells = table.cells(columns)
+    cells, reading.settled["separator"] = table.cells(columns), table.grid.separator
     values, blank = _read_plain(cells, reading) or _read_any(cells, table, columns, reading)
     if len(infinite := np.flatnonzero(np.isinf(values))):
         place = _place(table, columns, infinite[0])
@@ -107,6 +107,7 @@ def _read_plain(cells: pa.Array, reading: Reading) -> tuple[np.ndarray, np.ndarr
         sure = _is(near, r"-?(?:\d*\.(?:\d{1,2}|\d{4,})|0\.\d+)").any()
         if reading.options.decimal == "," or not sure:
             return None
+        reading.settle("decimal", ".")
     if blank.any() or (characters > ord("9")).any():
         cells = pc.if_else(pc.is_in(cells, _USUAL_BLANKS), pa.scalar(None, TEXT), cells)
     try:
@@ -155,6 +156,8 @@ def _read_any(
     doubtful = wanted & _is(bare, ".*[.,].*")
     if doubtful.any() and not reading.options.decimal and not only[decimal].any():
         decimal = _settle(bare, doubtful, first(doubtful), table, reading)
+    if doubtful.any():
+        reading.settle("decimal", decimal)
     digits = pc.replace_substring_regex(bare.filter(pa.array(wanted)), f"[^-+e0-9{decimal}]", "")
     values = np.full(len(written), np.nan)
     try:
@@ -177,6 +180,10 @@ def _settle(
     mark = min(marks)
     other = "." if mark == "," else ","
     separator = table.grid.separator
+    # Another separator means another program, which may write numbers in another way.
+    alike = reading.hint("separator") == separator or "decimal" in reading.given
+    if reading.hint("decimal") and alike and not table.grid.typed:
+        return str(reading.hint("decimal"))
     ungrouped = _is(bare, r"-?\d{4,}").any()
     # Whole numbers below 1000 beside them are what counts with thousands marks look like.
     counts = not ungrouped and _is(bare, r"-?[1-9]\d{0,2}").any()

@@ -3,7 +3,7 @@
 import codecs
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -16,6 +16,7 @@ _APPLIES_TO = {
     "sheet": "workbooks",
     "encoding": "text files",
     "dayfirst": "dates written like 01/02/2024",
+    "weeks": "weeks with a year, such as 2024-W05",
 }
 
 
@@ -34,6 +35,8 @@ class Options:
     encoding: str | None = None
     dayfirst: bool | None = None
     decimal: str | None = None
+    aggregate: str | None = None
+    weeks: str | None = None
 
 
 def check_options(**given: Any) -> Options:
@@ -56,6 +59,11 @@ def check_options(**given: Any) -> Options:
                 _require(str(option) in ("missing", "zero"), name, option, "'missing' or 'zero'")
             case "decimal":
                 _require(str(option) in (".", ","), name, option, "'.' or ','")
+            case "aggregate":
+                _require(str(option) in ("sum", "mean"), name, option, "'sum' or 'mean'")
+            case "weeks":
+                _require(str(option).upper() in ("ISO", "MMWR"), name, option, "'ISO' or 'MMWR'")
+                given[name] = option.upper()
             case "sheet":
                 _require(isinstance(option, str | int), name, option, "a name or a position")
             case "encoding":
@@ -107,6 +115,33 @@ class Reading:
     dropped: dict[str, bool] = field(default_factory=dict)
     used_options: set[str] = field(default_factory=set)
     used_drops: set[str] = field(default_factory=set)
+    # For the record: the options as they were given, and what the file settled by itself.
+    given: dict[str, Any] = field(default_factory=dict)
+    settled: dict[str, Any] = field(default_factory=dict)
+    # The record of an earlier file, those of its options that give way to this file, repeated or
+    # not, and those that did.
+    before: dict[str, Any] = field(default_factory=dict)
+    soft: set[str] = field(default_factory=set)
+    unheeded: set[str] = field(default_factory=set)
+
+    def hint(self, name: str) -> Any:
+        """What was given or settled for the earlier file, or None."""
+        return self.before.get("options", {}).get(name, self.before.get("settled", {}).get(name))
+
+    def settle(self, name: str, found: Any) -> Any:
+        """Record what the file shows, and say so if the earlier file was different."""
+        if self.hint(name) not in (None, found) and getattr(self.options, name, None) is None:
+            self.note(
+                f"`{name}` is plainly {found!r} here, but was {self.hint(name)!r} for the fit."
+            )
+        self.settled[name] = found
+        return found
+
+    def set_aside(self, option: str, why: str) -> None:
+        if option in self.before["options"]:
+            self.note(f"{why}, so the fit's `{option}` ({self.hint(option)!r}) was not applied.")
+        self.options = replace(self.options, **{option: getattr(Options(), option)})
+        self.unheeded.add(option)
 
     def note(self, text: str) -> None:
         if text not in self.notes:

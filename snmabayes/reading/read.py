@@ -26,8 +26,9 @@ from snmabayes.reading.layouts.filters import (
     refuse_unused_drops,
     total_sites,
 )
+from snmabayes.reading.memory import begin, keep_to_columns, record
 from snmabayes.reading.numbers import text_columns, without_missing_codes
-from snmabayes.reading.options import Reading, check_options
+from snmabayes.reading.options import Reading
 from snmabayes.reading.table import Table
 
 
@@ -47,12 +48,15 @@ def read_panel(
     encoding: str | None = None,
     dayfirst: bool | None = None,
     decimal: str | None = None,
+    aggregate: str | None = None,
+    weeks: str | None = None,
+    like: Any = None,
 ) -> pd.DataFrame:
     """Read a file as a panel of floats, with time down and sites across.
 
     Each option is inferred where the file leaves no doubt. Where it does, an `InputError` names
     the option to pass. Whatever was left out or looks wrong is a `DataWarning`, and is kept in
-    `panel.attrs["notes"]`.
+    `panel.attrs["notes"]`. `panel.attrs["reading"]` records how the file was read.
 
     Args:
         source: A path, "-" for standard input, an open file or a DataFrame. CSV, TSV, workbooks,
@@ -66,32 +70,22 @@ def read_panel(
         drop: Sites, columns, times or episodes to leave out.
         cumulative: Whether the values are running totals, to be differenced.
         blank: "missing" or "zero": the meaning of empty cells, dashes and absent rows.
-        freq: A pandas frequency to sum to, such as "W-SUN".
+        freq: A pandas frequency to sum to, such as "W-SUN". A period covered in part is left out.
         sheet: A workbook's sheet, by name or by position from 0.
         encoding: The encoding of a text file.
         dayfirst: Whether 01/02/2024 is 1 February.
         decimal: "." or ",": the decimal mark, where 1.234 or 1,234 leaves it in doubt.
+        aggregate: "sum" or "mean": how several values for one site and time, or for one period
+            of `freq`, are combined. A mean is over the values that are there.
+        weeks: "ISO" (from Monday) or "MMWR" (from Sunday): the calendar of numbered weeks.
+        like: A fit. The file is read as the fit's own was, and goes on from its running totals.
+            Other options override the fit's.
 
     Returns:
         A DataFrame with NaN for missing values. Its index, "time", is sorted and evenly spaced:
         dates, or integers for steps and years. With episodes it is ("episode", "time").
     """
-    panel = inspect_panel(
-        source,
-        time=time,
-        site=site,
-        value=value,
-        episode=episode,
-        where=where,
-        drop=drop,
-        cumulative=cumulative,
-        blank=blank,
-        freq=freq,
-        sheet=sheet,
-        encoding=encoding,
-        dayfirst=dayfirst,
-        decimal=decimal,
-    ).panel
+    panel = inspect_panel(**locals()).panel
     for note in panel.attrs["notes"]:
         warn(note)
     return panel
@@ -102,10 +96,10 @@ def inspect_panel(source: Source, **options: Any) -> Inspection:
 
     The notes are part of the result, so no warning is raised.
     """
-    reading = Reading(source_name(source), check_options(**options))
+    reading = begin(source_name(source), options.pop("like", None), options)
     with reading.naming_errors():
         block = _read_block(read_table(source, reading), reading)
-        reading.refuse_unused("dayfirst")
+        reading.refuse_unused("dayfirst", "weeks")
         refuse_unused_drops(block.sites, reading)
         block = _without_totals(block, reading)
         block = replace(block, values=without_missing_codes(block.values, reading))
@@ -114,12 +108,14 @@ def inspect_panel(source: Source, **options: Any) -> Inspection:
         check_blanks(block, reading)
         panel, step, gaps = assemble(block, reading)
         check_panel(panel, reading)
-    panel.attrs["notes"] = reading.messages()
+    reading.settled["layout"] = block.layout
+    panel.attrs = {"notes": reading.messages(), "reading": record(reading)}
     dropped, notes = tuple(reading.dropped), tuple(reading.notes)
     return Inspection(reading.name, block.layout, step, gaps, dropped, notes, panel)
 
 
 def _read_block(table: Table, reading: Reading) -> Block:
+    keep_to_columns(list(map(table.column_name, table.names)), reading)
     table = drop_columns(apply_where(table, reading), reading)
     if len(dated := dated_columns(table)) > 1:
         others = sorted(set(table.names) - set(dated))

@@ -73,7 +73,8 @@ def test_months(read, labels):
     [
         ("year;week", "2020;52|2020;53|2021;1", ["2020-12-21", "2020-12-28", "2021-01-04"]),
         ("YEAR;WEEK", "2014;52|2014;53|2015;1", ["2014-12-21", "2014-12-28", "2015-01-04"]),
-        ("year;week", "2015;52|2016;1", ["2015-12-27", "2016-01-03"]),
+        ("week", "SE 01/2026|SE 02/2026", ["2026-01-04", "2026-01-11"]),
+        ("week", "2026-EW01|2026-EW02", ["2026-01-04", "2026-01-11"]),
         ("year;week", "2014;52|2015;1", ["2014-12-22", "2014-12-29"]),
         ("MMWR Year;MMWR Week", "2024;1|2024;2", ["2023-12-31", "2024-01-07"]),
         ("KW;Meldejahr", "1;2024|2;2024", ["2024-01-01", "2024-01-08"]),
@@ -178,24 +179,45 @@ def test_dated_episodes_come_in_order_of_time(read):
 
 
 @pytest.mark.parametrize("freq", ["W-SUN", "W-WED", "MS", "ME", "QS", "3D", "2W"])
-def test_freq_sums_as_pandas_does(read, freq):
-    days = pd.date_range("2024-01-03", periods=100, name="date")
-    daily = pd.DataFrame({"A": np.random.default_rng(0).poisson(5, 100)}, days)
-    expected = daily.resample(freq).sum()
+def test_freq_sums_whole_periods_as_pandas_does(read, freq):
+    days = pd.date_range("2024-01-03", periods=200, name="date")
+    daily = pd.DataFrame({"A": np.random.default_rng(0).poisson(5, 200)}, days)
+    # 42 days are a whole number of the periods that count from the first day.
+    around = daily.reindex(pd.date_range(days[0] - pd.Timedelta(days=42), periods=400))
+    whole = around.isna().resample(freq).sum()["A"] == 0
+    expected = around.resample(freq).sum()[whole]
     result = read(daily.to_csv(), freq=freq)
     assert result.values == {"A": expected["A"].tolist()}
     assert result.times == expected.index.astype(str).tolist()
 
 
-def test_freq_reports_incomplete_periods(read):
+def test_freq_leaves_out_periods_covered_in_part(read):
     days = pd.date_range("2024-01-01", periods=17, name="date")
     daily = pd.DataFrame({"A": 1}, days).drop(days[8])
     result = read(daily.to_csv(), freq="W")
-    assert result.values == {"A": [7, None, 3]}
-    assert "only part of the period 2024-01-21," in result.notes
+    assert result.values == {"A": [7, None]}
+    assert "the period 2024-01-21, which the file covers only in part" in result.notes
     assert read(daily[:7].to_csv(), freq="W").notes == ""
     months = column("month", "2024-05|2024-06|2024-07|2024-08|2024-09")
-    assert "only part of the period 2024-04-01," in read(months, freq="QS").notes
+    assert read(months, freq="QS").times == ["2024-07-01"]
+
+
+@pytest.mark.parametrize(("cases", "weeks"), [(1, [7, 2]), (9, [63])])
+def test_a_line_list_ends_early_if_many_cases_were_to_be_expected(read, cases, weeks):
+    days = pd.date_range("2024-01-01", periods=9).repeat(cases)
+    result = read(pd.DataFrame({"onset": days, "site": "A"}), freq="W")
+    assert result.values == {"A": weeks}
+    assert "2024-01-14" in result.notes
+
+
+def test_an_absent_week_53_does_not_change_the_calendar(read, refusal):
+    text = column("year;week", "2015;52|2016;1|2016;2")
+    assert read(text).times == ["2015-12-21", "2015-12-28", "2016-01-04", "2016-01-11"]
+    assert "lacks a week 53. If not so, set `weeks`" in read(text).notes
+    result = read(text, weeks="mmwr")
+    assert (result.times, result.notes) == (["2015-12-27", "2016-01-03", "2016-01-10"], "")
+    assert read(column("week", "SE 02/2026"), weeks="ISO").times == ["2026-01-05"]
+    assert "`weeks` applies only" in refusal(column("date", "2024-01-01"), weeks="ISO")
 
 
 def test_freq_evens_out_uneven_dates(read):

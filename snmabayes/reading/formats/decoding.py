@@ -2,6 +2,7 @@
 
 import codecs
 import re
+from contextlib import suppress
 
 from snmabayes.errors import InputError, listing
 from snmabayes.reading.options import Reading
@@ -71,6 +72,9 @@ def _is_mostly_utf8(data: bytes) -> bool:
 
 
 def _guess(data: bytes, reading: Reading) -> str:
+    if reading.hint("encoding"):
+        with suppress(UnicodeError):
+            return data.decode(reading.hint("encoding"))
     # A detector shown the whole file sees mostly digits, so it is shown only the words in doubt.
     found = (match[0] for match in _FOREIGN_WORD.finditer(data))
     foreign = list(dict.fromkeys(word for word, _ in zip(found, range(5000), strict=False)))
@@ -85,6 +89,7 @@ def _guess(data: bytes, reading: Reading) -> str:
         text = data.decode(encoding or "utf-8")
     except UnicodeError as error:
         raise InputError("the text's encoding is unclear. Name it with `encoding`.") from error
+    reading.settled["encoding"] = encoding
     examples = listing((word.decode(encoding or "utf-8", "replace") for word in foreign[:3]), 3)
     reading.note(
         f"the text is not UTF-8 and was read as {encoding}. "

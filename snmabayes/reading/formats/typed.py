@@ -12,6 +12,7 @@ from pandas.api.types import infer_dtype
 from snmabayes.errors import InputError, listing, quote
 from snmabayes.reading.formats.workbook import refusing_damage
 from snmabayes.reading.limits import check_limit
+from snmabayes.reading.memory import keep_to_columns
 from snmabayes.reading.options import Reading
 from snmabayes.reading.table import TEXT, Grid, Table, join_columns
 from snmabayes.reading.words import EPISODE, choices, clean, matches, time_unit
@@ -107,6 +108,7 @@ def _variable(dataset: Any, reading: Reading) -> Any:
 
 def _wide_frame(dataset: Any, reading: Reading) -> pd.DataFrame:
     """Time down and sites across. The options that name dimensions are spent here."""
+    keep_to_columns(list(map(_name, [*dataset.variables, *dataset.dims])), reading)
     options, array = reading.options, _variable(dataset, reading)
     for name, kept in options.where.items():
         dim = _pick(name, list(array.dims), "where", "dimension")

@@ -79,19 +79,26 @@ def _column_number(letters: bytes) -> int:
 def _choose_sheet(book: Any, reading: Reading) -> Rows:
     names, wanted = book.sheet_names, reading.use("sheet")
     if wanted is not None:
-        found = [] if isinstance(wanted, int) else matches(wanted, names)
-        if not found and str(wanted) in map(str, range(len(names))):
-            found = [int(wanted)]
-        if not found:
+        if not (found := _find_sheet(wanted, names)):
             raise InputError(f"there is no sheet {quote(wanted)}. {choices(str(wanted), names)}")
         return _rows(book, names[found[0]])
     sheets = {name: rows for name in names if any(rows := _rows(book, name))}
     tables = [name for name, rows in sheets.items() if _holds_numbers(rows)] or list(sheets)
+    if (hint := reading.hint("sheet")) is not None and tables:
+        known = [names[i] for i in _find_sheet(hint, names)]
+        if known and known[0] in tables:
+            return sheets[known[0]]
+        reading.set_aside("sheet", "the file has no such sheet of figures")
     if len(tables) > 1:
         raise InputError(f"the sheets {listing(tables, 12)} all hold data. Name one with `sheet`.")
     if others := [name for name in sheets if name not in tables]:
         reading.leave_out(f"the sheets without figures, {listing(others)}")
     return sheets[tables[0]] if tables else []
+
+
+def _find_sheet(wanted: str | int, names: list[str]) -> list[int]:
+    found = [] if isinstance(wanted, int) else matches(wanted, names)
+    return found or [i for i in range(len(names)) if str(i) == str(wanted)]
 
 
 def _holds_numbers(rows: Rows) -> bool:

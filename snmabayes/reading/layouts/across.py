@@ -10,6 +10,7 @@ from snmabayes.reading.block import Block, episode_codes, show_time
 from snmabayes.reading.layouts.filters import (
     asked_to_drop,
     is_total,
+    settle_columns,
     where_columns,
     without_nameless,
 )
@@ -63,7 +64,7 @@ def without_prefix(table: Table) -> Table:
 
 def read_across(table: Table, columns: list[int], texts: list[int], reading: Reading) -> Block:
     for option in ("time", "value"):
-        if getattr(reading.options, option) not in (None, ()):
+        if getattr(reading.options, option) not in (None, ()) and option not in reading.soft:
             raise InputError(f"time runs across the header, so `{option}` does not apply.")
     episode, filtered = find_episode(table, reading), where_columns(table, reading)
     rest = sorted(set(table.names) - {*columns, episode})
@@ -77,6 +78,7 @@ def read_across(table: Table, columns: list[int], texts: list[int], reading: Rea
     named = find_site(table, unfiltered or candidates or rest[:1], episode_of, reading)
     if not named:
         raise InputError("time runs across the header, but no column names the sites.")
+    settle_columns("site", table, named, reading)
     unused = [column for column in rest if column not in named + filtered]
     if totals := [table.names[column] for column in unused if is_total(table.names[column])]:
         reading.leave_out(f"the total column {listing(totals)}")

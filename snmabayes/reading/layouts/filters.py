@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from snmabayes.errors import InputError, counted, listing, quote
+from snmabayes.reading.memory import is_remembered, names_time
 from snmabayes.reading.options import Reading
 from snmabayes.reading.table import Table, strings
 from snmabayes.reading.words import MAYBE_TOTAL, TOTAL, choices, matches, words
@@ -13,16 +14,20 @@ from snmabayes.reading.words import MAYBE_TOTAL, TOTAL, choices, matches, words
 def apply_where(table: Table, reading: Reading) -> Table:
     for name, wanted in reading.options.where.items():
         labels = table.labels(table.find(name, "where"))
-        kept = []
-        for value in wanted:
-            if not (found := matches(value, labels.names)):
-                raise InputError(
-                    f"no row is left with {quote(value)} in column {quote(name)}, as `where` asks. "
-                    + choices(value, labels.names)
-                )
-            kept += [labels.names[i] for i in found]
-        if not kept:
+        if not wanted:
             raise InputError(f"`where` gives no value for {quote(name)}.")
+        found = {value: matches(value, labels.names) for value in wanted}
+        kept = [labels.names[i] for places in found.values() for i in places]
+        absent = [value for value in wanted if not found[value]]
+        if absent and is_remembered(name, reading) and (kept or all(map(names_time, wanted))):
+            reading.note(f"no row has {listing(absent)} in column {quote(name)}, as `where` asks.")
+            kept = kept or labels.names
+        elif absent:
+            raise InputError(
+                f"no row is left with {quote(absent[0])} in column {quote(name)}, as `where` asks"
+                f"{' for the fit' * is_remembered(name, reading)}. "
+                + choices(absent[0], labels.names)
+            )
         rows = labels.rows_with(kept)
         if not rows.all():
             others = counted(int((~rows).sum()), "row")
@@ -33,6 +38,13 @@ def apply_where(table: Table, reading: Reading) -> Table:
 
 def where_columns(table: Table, reading: Reading) -> list[int]:
     return [table.find(name, "where") for name in reading.options.where]
+
+
+def settle_columns(option: str, table: Table, columns: Sequence[int], reading: Reading) -> None:
+    """Record the columns that were found, which a file of one row may not show."""
+    names = [table.names[column] for column in columns]
+    if names and all(names):
+        reading.settled[option] = names
 
 
 def asked_to_drop(labels: Sequence[str], what: str, reading: Reading) -> list[str]:

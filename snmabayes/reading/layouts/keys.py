@@ -8,7 +8,7 @@ import pyarrow.compute as pc
 
 from snmabayes.errors import InputError, counted, listing
 from snmabayes.reading.block import episode_codes
-from snmabayes.reading.layouts.filters import asked_to_drop, in_total_row, is_total
+from snmabayes.reading.layouts.filters import asked_to_drop, in_total_row, is_total, settle_columns
 from snmabayes.reading.numbers import is_mark
 from snmabayes.reading.options import Reading
 from snmabayes.reading.table import Labels, Table, first_rows
@@ -65,6 +65,7 @@ def date_rows(
     episode_of = episode_codes(episodes, len(table))
     if timing is None:
         return Dated(table, _count_rows(table, episode_of), episodes, episode_of)
+    settle_columns("time", table, timing.columns, reading)
     times = row_times(table, timing, time_labels(table, timing), episode_of, reading)
     return Dated(table, times, episodes, episode_of)
 

@@ -1,10 +1,16 @@
 """The long layout, with a row for each site and time, and the line list, with one for each case."""
 
 import numpy as np
+import pandas as pd
 
 from snmabayes.errors import InputError, counted, listing, quote
 from snmabayes.reading.block import Block, show_time
-from snmabayes.reading.layouts.filters import asked_to_drop, where_columns, without_nameless
+from snmabayes.reading.layouts.filters import (
+    asked_to_drop,
+    settle_columns,
+    where_columns,
+    without_nameless,
+)
 from snmabayes.reading.layouts.keys import Dated, date_rows, first_repeat
 from snmabayes.reading.layouts.roles import find_site, find_value, is_label_column, merge_spellings
 from snmabayes.reading.limits import check_panel_size
@@ -13,7 +19,7 @@ from snmabayes.reading.options import Reading
 from snmabayes.reading.table import Labels, Table, combine, first_rows
 from snmabayes.reading.time.find_columns import TimeColumns
 from snmabayes.reading.time.row_times import time_labels, whole_days
-from snmabayes.reading.words import SITE, words
+from snmabayes.reading.words import SITE, matches, words
 
 
 def read_long(
@@ -37,6 +43,9 @@ def read_long(
     if not named and value is None:
         raise InputError("no column names the sites. Name one with `site`.")
     unused = [column for column in rest if column not in named + values + filtered]
+    settle_columns("site", table, named, reading)
+    if value is not None:
+        _settle_value(table.column_name(value), list(map(table.column_name, unused)), reading)
     if unused:
         names = listing(map(table.column_name, unused))
         reading.leave_out(f"the column {names}", asked=reading.options.value is not None)
@@ -52,6 +61,19 @@ def read_long(
     if value is None:
         return _count_cases(dated, sites, unused, reading)
     return _spread(dated, sites, value, unused, reading)
+
+
+def _settle_value(name: str, others: list[str], reading: Reading) -> None:
+    """A column with a new name may be the fit's values. One that stood beside them is not."""
+    known = reading.hint("other_columns") or []
+    if "value" in reading.unheeded and matches(name, known):
+        raise InputError(
+            f"the fit was made from the column {quote(reading.hint('value'))}, but this file has "
+            f"only {quote(name)}. Add that column, or name this one with `value` if it is meant."
+        )
+    if "value" in reading.unheeded:
+        reading.note(f"the values are from {quote(name)}, not {quote(reading.hint('value'))}.")
+    reading.settled |= {"value": name, "other_columns": sorted({*known, *others[:100]} - {name})}
 
 
 def _without_dropped_sites(
@@ -124,7 +146,7 @@ def _spread(dated: Dated, sites: Labels, value: int, unused: list[int], reading:
         refuse_repeats(table, cells, unused, reading, sites, times)
     numbers = Numbers(*(array[:, 0] for array in read_numbers(table, [value], reading)))
     values, blank = place(numbers, cells, reported.size, reading, repeats=repeats)
-    if absent and reading.options.blank is None:
+    if absent and reading.options.blank is None and reading.options.aggregate != "mean":
         reading.note(
             f"{absent:,} of {reported.size:,} pairs of site and time have no row, and are missing. "
             "If no row means no cases, set `blank` to zero."
@@ -144,8 +166,13 @@ def place(
         values[cells], blank[cells] = numbers
         return Numbers(values, blank)
     zeros = numbers.blank & (reading.options.blank == "zero")
-    values[cells] = 0.0
-    np.add.at(values, cells, np.where(zeros, 0.0, numbers.values))
+    parts = pd.DataFrame(np.where(zeros, 0.0, numbers.values))
+    if reading.options.aggregate == "mean":
+        joined = parts.groupby(cells).mean()
+        values[joined.index] = joined.to_numpy().reshape(-1, *values.shape[1:])
+    else:
+        values[cells] = 0.0
+        np.add.at(values, cells, parts.to_numpy().reshape(zeros.shape))
     np.logical_and.at(blank, cells, numbers.blank)
     values[blank] = np.nan
     return Numbers(values, blank)
@@ -159,7 +186,9 @@ def refuse_repeats(
     sites: Labels,
     times: np.ndarray | None = None,
 ) -> None:
-    """Refuse two rows for one cell, unless they are groups that `where` lists to be added up."""
+    """Refuse two rows for one cell, unless `aggregate` or a list in `where` combines them."""
+    if reading.options.aggregate:
+        return
     groups = [table.labels(column).codes for column in where_columns(table, reading)]
     repeat = first_repeat(combine(cells, *groups))
     if repeat is None:
@@ -168,14 +197,14 @@ def refuse_repeats(
     first, second = repeat
     pair = table.keep(np.array(repeat))
     differing = [table.column_name(j) for j in unused[:100] if len(pair.labels(j).names) > 1]
-    advice = "Remove one of them, or name another column with `site`, `time` or `episode`."
+    advice = "Remove one of them, name another column with `site`, `time` or `episode`"
     if differing:
         advice = (
             f"They differ in {listing(differing)}: choose one group with `where`, add that "
-            "column to `site`, or name it with `episode`."
+            "column to `site`, name it with `episode`"
         )
     when = "" if times is None else f" at {show_time(times[first])}"
     raise InputError(
         f"{table.row_name(first)} and {table.row_name(second)} both give a value for "
-        f"{quote(sites.at(first))}{when}. {advice}"
+        f"{quote(sites.at(first))}{when}. {advice}, or set `aggregate` to sum or mean."
     )

@@ -137,6 +137,8 @@ def _day(stamp: Stamp) -> date | None:
 def _read_days(stamps: list[Stamp], family: str, column: _Column) -> Days:
     if family == "pair":
         family = _weeks_or_months(stamps, column)
+    if family in ("week", "month", "quarter"):
+        column.reading.settled["period"] = family
     if family == "week":
         return _read_weeks(stamps, column)
     if family == "quarter":
@@ -163,27 +165,38 @@ def _read_either(stamps: list[Stamp], column: _Column) -> Days:
         return stamp._replace(part=stamp.day, day=stamp.part) if stamp.kind == "either" else stamp
 
     readings = {False: list(map(_day, stamps)), True: [_day(swapped(stamp)) for stamp in stamps]}
-    if (dayfirst := column.reading.use("dayfirst")) is not None:
+    dayfirst = _day_comes_first(stamps, readings, column)
+    if readings[True] != readings[False]:
+        column.reading.settle("dayfirst", dayfirst)
+    return readings[dayfirst]
+
+
+def _day_comes_first(stamps: list[Stamp], readings: dict[bool, Days], column: _Column) -> bool:
+    reading = column.reading
+    if (dayfirst := reading.use("dayfirst")) is not None:
         if None in readings[dayfirst] and None not in readings[not dayfirst]:
             raise column.refuse(readings[dayfirst].index(None), "does not fit `dayfirst` as given.")
-        return readings[dayfirst]
-    best, other = sorted(readings.values(), key=lambda days: days.count(None))
-    if all(stamp.short for stamp in stamps):
+        return bool(dayfirst)
+    hint = reading.hint("dayfirst")
+    order = min(readings, key=lambda first: (readings[first].count(None), first != hint))
+    best, other = readings[order], readings[not order]
+    if hint is None and all(stamp.short for stamp in stamps):
         year_first = [_day(Stamp("day", s.part, s.day, s.year, short=True)) for s in stamps]
         if None not in year_first and _gaps(year_first).sum() * 5 < _gaps(best).sum():
             raise column.refuse(
                 0, "may start with the year. Write years with four digits, or set `dayfirst`."
             )
-    if None in other or best == other:
-        return best
-    if _is_even(best) != _is_even(other):
-        days = best if _is_even(best) else other
-        order = "day" if days is readings[True] else "month"
-        column.reading.note(
-            f"dates were read {order} first, as only that spaces them evenly. "
-            "Set `dayfirst` to be sure."
+    even = _is_even(best), _is_even(other)
+    sure = hint is not None and (even != (False, True) or "dayfirst" in reading.given)
+    if None in other or best == other or sure:
+        return order
+    if even[0] != even[1]:
+        order = order if even[0] else not order
+        reading.note(
+            f"dates were read {'day' if order else 'month'} first, as only that spaces them "
+            "evenly. Set `dayfirst` to be sure."
         )
-        return days
+        return order
     i = next(i for i, day in enumerate(best) if day != other[i])
     raise column.refuse(i, f"could be {best[i]} or {other[i]}. Say which with `dayfirst`.")
 
@@ -198,6 +211,8 @@ def _weeks_or_months(stamps: list[Stamp], column: _Column) -> str:
     # One 13 among months is a slip, not the start of a run of weeks.
     if max(parts) > 13 or (13 in parts and len({stamp.year for stamp in stamps}) == 1):
         return "week"
+    if known := column.reading.hint("period"):
+        return str(known)
     if len({stamp.year for stamp in stamps}) == 1 and not re.fullmatch(
         r"\d{4}-\d\d", column.labels[0]
     ):
@@ -219,24 +234,23 @@ def _read_weeks(stamps: list[Stamp], column: _Column) -> Days:
             return None
 
     readings = {system: [start(stamp, system) for stamp in stamps] for system in ("ISO", "MMWR")}
-    name = words(column.name)
-    if named := re.search(r"\b(iso|mmwr)", name):
-        return readings[named[1].upper()]
-    usual = "MMWR" if re.search(r"\b(epi(?!sode)|cdc)", name) else "ISO"
-
-    # The two put week 53 in different years, so the wrong one has an invalid week or a gap.
-    def misfit(system: str) -> tuple[int, int, bool]:
-        return (
-            readings[system].count(None),
-            int((_gaps(readings[system]) > 7).sum()),
-            system != usual,
-        )
-
-    system = min(readings, key=misfit)
-    if system != "ISO" or not re.fullmatch(r"\d{4}-?W\d\d", column.labels[0]):
-        first = "Monday" if system == "ISO" else "Sunday"
-        column.reading.note(
-            f"weeks were read as {system} weeks, dated by their {first}. "
-            "'ISO' or 'MMWR' in the column's name settles it."
-        )
-    return readings[system]
+    reading, name, label = column.reading, words(column.name), words(column.labels[0])
+    named = re.search(r"\b(iso|mmwr)", name)
+    system = reading.use("weeks")
+    if named and not system and "weeks" not in reading.before.get("options", ()):
+        system = named[1].upper()
+    if not system:
+        sunday = re.search(r"\b(epi(?!sode)|cdc|(se|ew)\b)", f"{name} {label}")
+        usual = reading.hint("weeks") or ("MMWR" if sunday else "ISO")
+        # A week 53 that only one calendar has is evidence. One that the file lacks is not.
+        system = min(readings, key=lambda system: (readings[system].count(None), system != usual))
+        other = readings["MMWR" if system == "ISO" else "ISO"]
+        lacks = None not in other and (_gaps(other) > 7).sum() < (_gaps(readings[system]) > 7).sum()
+        plain = system == "ISO" and re.fullmatch(r"\d{4}-?W\d\d", column.labels[0])
+        if lacks or not (plain or reading.hint("weeks")):
+            reading.note(
+                f"weeks were read as {system} weeks, dated by their "
+                f"{'Monday' if system == 'ISO' else 'Sunday'}"
+                f"{', so the file lacks a week 53' if lacks else ''}. If not so, set `weeks`."
+            )
+    return readings[reading.settle("weeks", system)]

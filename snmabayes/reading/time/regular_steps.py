@@ -1,6 +1,7 @@
 """The regular time axis: its step, and a row for every step of every episode."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,11 +9,46 @@ from snmabayes.errors import InputError, counted
 from snmabayes.reading.block import Block, show_time
 from snmabayes.reading.limits import check_panel_size
 from snmabayes.reading.options import Reading
-from snmabayes.reading.time.parse_column import FIRST_YEAR, LAST_YEAR
 
 _DAY = 86_400
 _NAMED_SECONDS = {"week": 7 * _DAY, "day": _DAY, "hour": 3600, "minute": 60, "second": 1}
 _NAMED_MONTHS = {"year": 12, "quarter": 3, "month": 1}
+
+
+class Step(NamedTuple):
+    """A whole number of a unit in which the times are even: "second", "month" or "step"."""
+
+    unit: str
+    size: int = 1
+    # For months: the day of the month from 0, or -1 for the last.
+    day: int = 0
+
+    @classmethod
+    def recalled(cls, reading: Reading) -> "Step | None":
+        return cls(*step) if (step := reading.hint("step")) else None
+
+    def ticks(self, times: np.ndarray) -> np.ndarray:
+        unit = {"month": "datetime64[M]", "second": "datetime64[s]"}.get(self.unit, np.int64)
+        return times.astype(unit).astype(np.int64)
+
+    def times(self, ticks: np.ndarray) -> np.ndarray:
+        if self.unit == "month":
+            firsts = (ticks + (self.day < 0)).astype("datetime64[M]").astype("datetime64[D]")
+            return (firsts + np.timedelta64(self.day, "D")).astype("datetime64[s]")
+        return ticks.astype("datetime64[s]") if self.unit == "second" else ticks
+
+    def after(self, times: np.ndarray, steps: np.ndarray | int) -> np.ndarray:
+        return self.times(self.ticks(times) + self.size * steps)
+
+    def fits(self, times: np.ndarray, within: np.ndarray) -> bool:
+        if (self.unit == "step") != (times.dtype.kind != "M"):
+            return False
+        apart = np.diff(self.ticks(times))[within] % self.size
+        return bool((self.after(times, 0) == times).all() and not apart.any())
+
+    def __str__(self) -> str:
+        sizes = {"second": _NAMED_SECONDS, "month": _NAMED_MONTHS}.get(self.unit, {"step": 1})
+        return next(counted(self.size // n, name) for name, n in sizes.items() if not self.size % n)
 
 
 @dataclass(frozen=True)
@@ -23,84 +59,76 @@ class Steps:
     episodes: np.ndarray
     # The row of the block that fills it, or -1 in a gap.
     source: np.ndarray
-    # None where the times are uneven, which is allowed only on the way to `freq`.
-    step: str | None
+    # None for a single time, and for uneven times, which are allowed only on the way to `freq`.
+    step: Step | None
 
 
-@dataclass(frozen=True)
-class _Scale:
-    """Times as whole numbers of a unit in which the steps are even."""
-
-    ticks: np.ndarray
-    unit: str
-    # For months: the day of the month from 0, or -1 for the last.
-    day: int = 0
-
-    def times(self, ticks: np.ndarray) -> np.ndarray:
-        if self.unit == "month":
-            firsts = (ticks + (self.day < 0)).astype("datetime64[M]").astype("datetime64[D]")
-            return (firsts + np.timedelta64(self.day, "D")).astype("datetime64[s]")
-        return ticks.astype("datetime64[s]") if self.unit == "second" else ticks
-
-    def name(self, step: int) -> str:
-        sizes = {"second": _NAMED_SECONDS, "month": _NAMED_MONTHS}.get(self.unit, {"step": 1})
-        return next(counted(step // size, name) for name, size in sizes.items() if not step % size)
-
-
-def _scale(times: np.ndarray, within: np.ndarray) -> _Scale:
+def _unit(times: np.ndarray) -> Step:
     if times.dtype.kind != "M":
-        return _Scale(times, "step")
+        return Step("step")
     days, months = times.astype("datetime64[D]"), times.astype("datetime64[M]")
-    if (days == times).all() and within.any():
+    if (days == times).all():
         day = (days - months).astype(np.int64)
         if ((days + np.timedelta64(1, "D")).astype("datetime64[M]") > months).all():
-            return _Scale(months.astype(np.int64), "month", -1)
+            return Step("month", day=-1)
         if np.ptp(day) == 0 and day[0] < 28:
-            return _Scale(months.astype(np.int64), "month", int(day[0]))
-    return _Scale(times.astype(np.int64), "second")
+            return Step("month", day=int(day[0]))
+    return Step("second")
 
 
-def regular_steps(block: Block, reading: Reading) -> Steps:
+def regular_steps(block: Block, usual: Step | None, reading: Reading) -> Steps:
+    """`usual` is the step of an earlier file, which holds where this one cannot show its own."""
     episode_of = _episodes_in_order(block)
     order = np.lexsort((block.times, episode_of))
     times, episode_of, episodes = block.times[order], episode_of[order], block.episode_codes[order]
-    within = np.diff(episode_of) == 0
-    scale = _scale(times, within)
-    jumps = np.diff(scale.ticks)[within]
-    if not len(jumps):
-        return Steps(times, episodes, order, "unknown")
-    _refuse_strays(times, episode_of)
-    step = int(np.gcd.reduce(jumps))
-    if block.layout == "line list":
+    within, options = np.diff(episode_of) == 0, reading.options
+    if within.any():
+        _refuse_strays(times, episode_of)
+    sparse = (
+        within.sum() < 2 or block.layout == "line list" or (options.cumulative and options.freq)
+    )
+    if usual is not None and sparse and usual.fits(times, within):
+        step = usual
+    elif (own := _own_step(times, within, block.layout, reading)) is not None:
+        step = own
+    else:
+        return Steps(times, episodes, order, None)
+
+    ticks = step.ticks(times)
+    firsts = np.flatnonzero(np.append(True, ~within))
+    lasts = np.append(firsts[1:], len(times)) - 1
+    lengths = (ticks[lasts] - ticks[firsts]) // step.size + 1
+    check_panel_size(lengths.sum(dtype=float), len(block.sites))
+    starts, episode = np.cumsum(lengths) - lengths, np.repeat(np.arange(len(firsts)), lengths)
+    every = step.after(times[firsts][episode], np.arange(len(episode)) - starts[episode])
+    rank = np.cumsum(np.append(0, ~within))
+    source = np.full(len(episode), -1)
+    source[starts[rank] + (ticks - ticks[firsts][rank]) // step.size] = order
+    if step != usual and not str(step).startswith("1 "):
+        reading.note(f"the time step was taken to be {step}, as no two times are closer.")
+    return Steps(every, episodes[firsts][episode], source, step)
+
+
+def _own_step(times: np.ndarray, within: np.ndarray, layout: str, reading: Reading) -> Step | None:
+    if not within.any():
+        return None
+    scale = _unit(times)
+    jumps = np.diff(scale.ticks(times))[within]
+    size = int(np.gcd.reduce(jumps))
+    if scale.unit == "step" and (layout == "line list" or len(jumps) < 3):
+        size = 1
+    elif layout == "line list":
         # Cases fall on some days only. Shared weekdays or firsts of months are a coarser report.
-        step = step if scale.unit != "second" or not step % (7 * _DAY) else np.gcd(step, _DAY)
-        step = 1 if scale.unit == "step" else int(step)
-    elif scale.unit == "step" and len(jumps) < 3:
-        step = 1
-    elif (odd := _off_step(scale, jumps, step)) is not None:
+        size = size if scale.unit != "second" or not size % (7 * _DAY) else int(np.gcd(size, _DAY))
+    elif (odd := _off_step(scale, jumps, size)) is not None:
         if reading.options.freq is not None:
-            return Steps(times, episodes, order, None)
+            return None
         before, after = (show_time(times[np.flatnonzero(within)[odd] + i]) for i in (0, 1))
         raise InputError(
             f"the times are not evenly spaced: {after} follows {before}. Mend the time"
             + ("." if scale.unit == "step" else ", or set `freq` to sum into even periods.")
         )
-
-    firsts = np.flatnonzero(np.append(True, ~within))
-    lasts = np.append(firsts[1:], len(times)) - 1
-    lengths = (scale.ticks[lasts] - scale.ticks[firsts]) // step + 1
-    check_panel_size(lengths.sum(dtype=float), len(block.sites))
-    starts, episode = np.cumsum(lengths) - lengths, np.repeat(np.arange(len(firsts)), lengths)
-    ticks = scale.ticks[firsts][episode] + step * (np.arange(len(episode)) - starts[episode])
-    own = np.cumsum(np.append(0, ~within))
-    source = np.full(len(episode), -1)
-    source[starts[own] + (scale.ticks - scale.ticks[firsts][own]) // step] = order
-    name = scale.name(step)
-    if scale.unit == "step" and FIRST_YEAR <= times.min() <= times.max() <= LAST_YEAR:
-        name = counted(step, "year")
-    if not name.startswith("1 "):
-        reading.note(f"the time step was taken to be {name}, as no two times are closer.")
-    return Steps(scale.times(ticks), episodes[firsts][episode], source, name)
+    return scale._replace(size=size)
 
 
 def _episodes_in_order(block: Block) -> np.ndarray:
@@ -113,7 +141,7 @@ def _episodes_in_order(block: Block) -> np.ndarray:
     return np.argsort(np.argsort(first, kind="stable"))[codes]
 
 
-def _off_step(scale: _Scale, jumps: np.ndarray, step: int) -> int | None:
+def _off_step(scale: Step, jumps: np.ndarray, step: int) -> int | None:
     """A jump that shows the times to be uneven, rather than even with gaps."""
     if scale.unit == "second" and not step % (7 * _DAY):
         return None

@@ -71,6 +71,12 @@ def unwrap(
                 times[episodes == episode] = own + (own < run[0]) * max(length, run.max())
                 reading.note(f"{unit}s have no year, so those of the new year were counted on.")
                 break
+    if not episodes.any():
+        first, last, length = reading.hint("year") or (times.min(), 0, max(length, times.max()))
+        if times.max() < first and times.min() + length - last <= length / 4:
+            times += length
+        length = int((times - own).max()) or max(length, own.max())
+        reading.settled["year"] = [int(first), int(max(last, times.max())), int(length)]
     return times
 
 
