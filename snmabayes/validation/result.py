@@ -150,7 +150,9 @@ def worst(verdicts: Iterable[str]) -> str:
 def fingerprint_of(fit: Fit) -> str:
     """A hash of what a fit was given and what it chose, which rounding error cannot change."""
     panel = fit.design.panel
-    declared = [fit.model.to_dict(), list(map(str, fit.sites)), fit.path.order.tolist(), fit.k]
+    # The search's tempering shows in the path, and the hashes of format 1 lack it.
+    model = {name: v for name, v in fit.model.to_dict().items() if name != "search_tempering"}
+    declared = [model, list(map(str, fit.sites)), fit.path.order.tolist(), fit.k]
     digest = hashlib.sha256(json.dumps(declared, sort_keys=True).encode())
     values = np.hstack([panel.values, panel.covariates]).astype("<f8")
     digest.update(np.where(np.isnan(values), np.inf, values).tobytes())
