@@ -40,11 +40,8 @@ def _reusable_model(data: Mapping[str, Floats]) -> pm.Model:
     """The model without labels, and with its data in `pm.Data` of no fixed shape."""
     with pm.Model() as model:
         held = {name: pm.Data(name, array) for name, array in data.items()}
-        gamma, noise = hyperpriors(held)
-        if "gram" in data:
-            pm.Potential("evidence", collapsed_model(held, gamma, noise))
-        else:
-            full_model(held, gamma, noise)
+        likelihood = collapsed_model if "gram" in data else full_model
+        pm.Potential("likelihood", likelihood(held, *hyperpriors(held)))
     return model
 
 

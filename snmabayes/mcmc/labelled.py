@@ -1,5 +1,6 @@
 """A fit's model in PyMC, with named dimensions and site labels."""
 
+import traceback
 from typing import Any
 
 import numpy as np
@@ -8,12 +9,17 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from snmabayes.analytic.posterior import Posterior
-from snmabayes.errors import InputError, check_choice
+from snmabayes.arrays import Floats
+from snmabayes.errors import InputError, check_choice, warn
 from snmabayes.mcmc.data import model_data
-from snmabayes.mcmc.models import collapsed_model, full_model, hyperpriors
+from snmabayes.mcmc.models import Data, collapsed_model, hyperpriors, prior_sd, standard_normals
 from snmabayes.model.design import Basis
 
 HYPERPARAMETERS = ("prior", "fixed")
+NETWORK, SHARED = ("sentinel", "term", "site"), ("shared_input", "site")
+# NUTS takes long over more coefficients than this.
+MANY_COEFFICIENTS = 5000
+_INSTEAD = "use to_pymc(collapsed=False), or to_arviz(fit, trace, {}=True)"
 
 
 def to_pymc(
@@ -22,8 +28,9 @@ def to_pymc(
     *,
     collapsed: bool | None = None,
     hyperparameters: str = "prior",
+    horizon: int = 1,
 ) -> pm.Model:
-    """The model that `posterior` solves. See `Fit.to_pymc`."""
+    """The model that `posterior`, which is of this horizon, solves. See `Fit.to_pymc`."""
     check_choice("hyperparameters", hyperparameters, HYPERPARAMETERS)
     check_choice("collapsed", collapsed, (None, True, False))
     regression, hyper, fixed = posterior.regression, posterior.hyper, hyperparameters == "fixed"
@@ -35,18 +42,29 @@ def to_pymc(
             "with the network collapsed and hyperparameters='fixed', nothing is left to sample; "
             "use collapsed=False or hyperparameters='prior'"
         )
-    collapsed = gaussian and not fixed if collapsed is None else collapsed
-    cells = model_data(regression, hyper, collapsed=False)
-    with pm.Model(coords=coordinates(basis) | {"observation": range(len(cells["seen"]))}) as model:
+    if collapsed is None and gaussian and not fixed and posterior.mean.size > MANY_COEFFICIENTS:
+        warn(
+            f"this model has {posterior.mean.size:,} coefficients, and will be slow to sample; "
+            "collapsed=True integrates them out, and collapsed=False keeps them",
+            UserWarning,
+        )
+    data = model_data(regression, hyper, collapsed=False)
+    with pm.Model(coords=coordinates(basis)) as model:
+        # With lengths and no labels, `pm.set_data` needs no new coordinates.
+        model.add_coord("row", length=len(regression.inputs))
+        model.add_coord("observation", length=len(data["seen"]))
+        if horizon != 1:
+            # Nothing else in a trace would tell it from one of the next step.
+            pm.Deterministic("horizon", pt.constant(float(horizon), dtype="float64"))
         if fixed:
             gamma = pm.Data("gamma", hyper.gamma, dims="sentinel")
             noise = pm.Data("noise", hyper.noise) if gaussian else None
         else:
-            gamma, noise = hyperpriors(cells)
+            gamma, noise = hyperpriors(data)
         if collapsed:
-            _observe_collapsed(cells, model_data(regression, hyper, collapsed=True), gamma, noise)
+            _observe_collapsed(data, model_data(regression, hyper, collapsed=True), gamma, noise)
         else:
-            _name_coefficients(basis, full_model(cells, gamma, noise))
+            _observe(data, _predictor(basis, data, gamma), noise)
     return model
 
 
@@ -71,40 +89,91 @@ def row_labels(basis: Basis) -> dict[str, pd.Index]:
     return {name: index.get_level_values(level) for level, name in enumerate(names)}
 
 
-def _name_coefficients(basis: Basis, coefficients: Any) -> None:
+def named_inputs(basis: Basis, inputs: Floats) -> dict[str, Floats]:
+    """`inputs` (row, sentinel, term), on the scale of the network, and `shared_inputs`."""
     scale = basis.design.term_scale
-    n_links = len(basis.sites) * len(scale)
-    links = coefficients[:n_links].reshape((len(basis.sites), len(scale), -1))
-    pm.Deterministic("network", links / scale[:, None], dims=("sentinel", "term", "site"))
-    if basis.shared:
-        pm.Deterministic("shared", coefficients[n_links:], dims=("shared_input", "site"))
+    terms, shared = np.split(inputs, [len(basis.sites) * len(scale)], axis=1)
+    return {"inputs": terms.reshape(len(inputs), -1, len(scale)) * scale, "shared_inputs": shared}
 
 
-def _observe_collapsed(cells: Any, moments: Any, gamma: Any, noise: Any) -> None:
+def _predictor(basis: Basis, data: Data, gamma: Any) -> Any:
+    """(row, site)"""
+    given, scale = named_inputs(basis, data["inputs"]), basis.design.term_scale
+    n_links, n_sites = given["inputs"][0].size, data["prior_mean"].shape[1]
+    mean, standard = data["prior_mean"], standard_normals(data)
+
+    inputs = pm.Data("inputs", given["inputs"], dims=("row", "sentinel", "term"))
+    links = (mean + prior_sd(data, gamma) * standard)[:n_links].reshape((-1, len(scale), n_sites))
+    network = pm.Deterministic("network", links / scale[:, None], dims=NETWORK)
+    predictor = inputs.reshape((-1, n_links)) @ network.reshape((n_links, n_sites))
+    if not basis.shared:
+        return predictor
+    shared_inputs = pm.Data("shared_inputs", given["shared_inputs"], dims=("row", "shared_input"))
+    shared_sd = np.sqrt(data["shared_variance"][n_links:, None])
+    shared = pm.Deterministic("shared", standard[n_links:] * shared_sd, dims=SHARED)
+    return predictor + shared_inputs @ shared
+
+
+def _observe(data: Data, predictor: Any, noise: Any) -> None:
+    """`y` is the observed cells, row by row. Its own density is not tempered."""
+    shape = len(data["inputs"]), data["prior_mean"].shape[1]
+    if len(data["seen"]) == np.prod(shape):
+        predictor = predictor.ravel()
+    else:
+        rows, sites = np.unravel_index(data["seen"], shape)
+        row_index = pm.Data("row_index", rows, dims="observation")
+        predictor = predictor[row_index, pm.Data("site_index", sites, dims="observation")]
+    observed = pm.Data("observed", data["observed"], dims="observation")
+    cells = {"observed": observed, "shape": predictor.shape, "dims": "observation"}
+    if noise is None:
+        y = pm.Bernoulli("y", logit_p=predictor, **cells)
+    else:
+        y = pm.Normal("y", predictor, pt.sqrt(noise), **cells)
+    if data["tempering"] < 1:
+        pm.Potential("tempering", (data["tempering"] - 1) * pm.logp(y, observed).sum())
+
+
+def _observe_collapsed(data: Data, moments: Data, gamma: Any, noise: Any) -> None:
     """Observe all readings as one variable, whose draws each come from a fresh network."""
-    n_observed = len(cells["seen"])
 
     def random(gamma: Any, noise: Any, _like: Any, rng: Any = None, size: Any = None) -> Any:
+        if _called_from("sample_posterior_predictive"):
+            warn(
+                "the collapsed model draws each network from its prior given gamma, so these "
+                f"are no posterior predictions; {_INSTEAD.format('posterior_predictive')}",
+                UserWarning,
+            )
         batch = np.broadcast_shapes(gamma.shape[:-1], np.shape(noise), tuple(size or ()))
-        variance = gamma @ cells["membership"].T + cells["shared_variance"]
-        sd = np.sqrt(variance[..., None] + cells["own_variance"])
-        coefficients = rng.normal(cells["prior_mean"], sd, batch + sd.shape[-2:])
-        mean = (cells["inputs"] @ coefficients).reshape(*batch, -1)[..., cells["seen"]]
+        sd = prior_sd(data, gamma)
+        coefficients = rng.normal(data["prior_mean"], sd, batch + sd.shape[-2:])
+        mean = (data["inputs"] @ coefficients).reshape(*batch, -1)[..., data["seen"]]
         return rng.normal(mean, np.sqrt(noise)[..., None])
 
     def logp(value: Any, gamma: Any, noise: Any, _like: Any) -> Any:
+        if _called_from("compute_log_likelihood"):
+            warn(
+                "the collapsed model has one density for all readings, which loo and compare "
+                f"cannot use; {_INSTEAD.format('log_likelihood')}",
+                UserWarning,
+            )
         # The moments stand for the training readings, so no other value has a density here.
-        same = pt.eq(value, cells["observed"]).all()
+        same = pt.eq(value, data["observed"]).all()
         return collapsed_model(moments, gamma, noise) + pt.switch(same, 0.0, np.nan)
 
     pm.CustomDist(
         "y",
         gamma,
         noise,
-        np.zeros(n_observed),
+        np.zeros(len(data["seen"])),
         logp=logp,
         random=random,
         signature="(s),(),(o)->(o)",
-        observed=cells["observed"],
+        class_name="Collapsed",
+        observed=data["observed"],
         dims="observation",
     )
+
+
+def _called_from(function: str) -> bool:
+    """PyMC does not tell a distribution what it is being asked for."""
+    return any(frame.f_code.co_name == function for frame, _ in traceback.walk_stack(None))

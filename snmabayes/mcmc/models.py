@@ -30,20 +30,27 @@ def hyperpriors(data: Data) -> tuple[Tensor, Tensor | None]:
     return gamma, pm.Weibull("noise", 0.5, data["noise_scale"]) if "noise_scale" in data else None
 
 
+def standard_normals(data: Data) -> Tensor:
+    """(column, target) each coefficient's distance from its prior mean, in prior sds."""
+    return pm.Normal("standard", **_shape(data["prior_mean"].shape, "column", "site"))
+
+
+def prior_sd(data: Data, gamma: Any) -> Any:
+    """(..., column, target) from (..., sentinel), for arrays and tensors alike."""
+    return (_column_variance(data, gamma)[..., None] + data["own_variance"]) ** 0.5
+
+
 def full_model(data: Data, gamma: Tensor, noise: Tensor | None) -> Tensor:
-    """Non-centred coefficients and the tempered likelihood. Returns (column, target)."""
-    variance = _column_variance(data, gamma)[:, None] + data["own_variance"]
-    standard = pm.Normal("standard", **_shape(data["prior_mean"].shape, "column", "site"))
-    coefficients = data["prior_mean"] + pt.sqrt(variance) * standard
-    predictor = (data["inputs"] @ coefficients).ravel()[data["seen"]]
-    observed = {"observed": data["observed"], **_shape(data["seen"].shape, "observation")}
+    """The tempered log likelihood, with non-centred coefficients.
+
+    It is written out, since PyMC's own densities check their parameters at every gradient.
+    """
+    coefficients = data["prior_mean"] + prior_sd(data, gamma) * standard_normals(data)
+    predictor, observed = (data["inputs"] @ coefficients).ravel()[data["seen"]], data["observed"]
     if noise is None:
-        parameters: tuple[Tensor, ...] = (predictor, data["tempering"])
-        pm.CustomDist("y", *parameters, dist=_events, logp=_events_logp, dtype="int64", **observed)
-    else:
-        parameters = (predictor, noise, data["tempering"])
-        pm.CustomDist("y", *parameters, dist=_readings, logp=_readings_logp, **observed)
-    return coefficients
+        return -data["tempering"] * pt.softplus((1 - 2 * observed) * predictor).sum()
+    deviance = pt.log(2 * pt.pi * noise) + (observed - predictor) ** 2 / noise
+    return -data["tempering"] / 2 * deviance.sum()
 
 
 def collapsed_model(data: Data, gamma: Tensor, noise: Tensor | None) -> Tensor:
@@ -51,28 +58,9 @@ def collapsed_model(data: Data, gamma: Tensor, noise: Tensor | None) -> Tensor:
     return log_evidence(_column_variance(data, gamma), noise, data)
 
 
-def _column_variance(data: Data, gamma: Tensor) -> Tensor:
-    return (data["membership"] * gamma).sum(axis=1) + data["shared_variance"]
+def _column_variance(data: Data, gamma: Any) -> Any:
+    return (gamma[..., None, :] * data["membership"]).sum(axis=-1) + data["shared_variance"]
 
 
 def _shape(shape: Any, *dims: str) -> dict[str, Any]:
     return {"dims": dims} if dims[0] in pm.modelcontext(None).coords else {"shape": shape}
-
-
-# Tempering weighs the evidence of an observation. It does not change how one is drawn.
-
-
-def _readings(mean: Tensor, noise: Tensor, _tempering: Tensor, size: Tensor) -> Tensor:
-    return pm.Normal.dist(mean, pt.sqrt(noise), size=size)
-
-
-def _readings_logp(value: Tensor, mean: Tensor, noise: Tensor, tempering: Tensor) -> Tensor:
-    return -tempering / 2 * (pt.log(2 * pt.pi * noise) + (value - mean) ** 2 / noise)
-
-
-def _events(logit: Tensor, _tempering: Tensor, size: Tensor) -> Tensor:
-    return pm.Bernoulli.dist(logit_p=logit, size=size)
-
-
-def _events_logp(value: Tensor, logit: Tensor, tempering: Tensor) -> Tensor:
-    return -tempering * pt.softplus((1 - 2 * value) * logit)

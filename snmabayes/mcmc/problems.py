@@ -15,6 +15,7 @@ from snmabayes.arrays import Floats, Ints
 from snmabayes.mcmc.data import model_data
 from snmabayes.mcmc.density import density
 from snmabayes.mcmc.draws import Draws, covariances, draw_networks, root
+from snmabayes.mcmc.models import prior_sd
 
 
 class Problem(Protocol):
@@ -99,9 +100,7 @@ class Joint:
     def unpack(self, positions: Floats, rng: np.random.Generator) -> Draws:
         logs, standard = self._forward(positions)
         data, gamma = self._data, np.exp(logs)
-        variance = gamma @ data["membership"].T + data["shared_variance"]
-        sd = np.sqrt(variance[..., None] + data["own_variance"])
-        return Draws(data["prior_mean"] + sd * standard, gamma, None)
+        return Draws(data["prior_mean"] + prior_sd(data, gamma) * standard, gamma, None)
 
     def _forward(self, position: Floats) -> tuple[Floats, Floats]:
         shift = self._scale * position[..., : len(self._centre)]

@@ -1,5 +1,7 @@
 """The PyMC models against SciPy, written out cell by cell."""
 
+import arviz as az
+import arviz_base
 import numpy as np
 import pymc as pm
 import pytest
@@ -9,7 +11,10 @@ import snmabayes as sb
 from snmabayes.mcmc.data import model_data
 from snmabayes.mcmc.density import density
 
-pytestmark = pytest.mark.usefixtures("interpreted")
+pytestmark = [
+    pytest.mark.usefixtures("interpreted"),
+    pytest.mark.filterwarnings("error:the collapsed model"),
+]
 KINDS = ["default", "paper"]
 
 
@@ -90,7 +95,7 @@ def test_full_density_equals_scipy(fits, family, kind):
         coefficients = mean + np.sqrt(variance) * standard
         return stats.norm.logpdf(standard).sum() + log_likelihood(regression, coefficients, noise)
 
-    found = fit.to_pymc(collapsed=False).compile_logp()(point | {"standard": standard})
+    found = fit.to_pymc().compile_logp()(point | {"standard": standard})
     assert found == pytest.approx(
         given(gamma, noise) + log_hyperprior(regression, hyper, gamma, noise)
     )
@@ -108,7 +113,7 @@ def test_collapsed_density_and_gradient_equal_scipy(fits, kind):
         arguments = (regression, hyper, np.exp(logs[:-1]), np.exp(logs[-1]))
         return log_marginal(*arguments) + log_hyperprior(*arguments)
 
-    logs, model = np.log([*gamma, noise]), fit.to_pymc()
+    logs, model = np.log([*gamma, noise]), fit.to_pymc(collapsed=True)
     slopes = [(expected(logs + h) - expected(logs - h)) / 2e-5 for h in 1e-5 * np.eye(len(logs))]
     assert model.compile_logp()(point) == pytest.approx(expected(logs))
     np.testing.assert_allclose(model.compile_dlogp()(point), slopes, atol=1e-4)
@@ -132,14 +137,14 @@ def test_full_over_collapsed_is_the_analytic_posterior(fits):
         stats.multivariate_normal.logpdf(coefficients[:, t], posterior.mean[:, t], covariance)
         for t, covariance in posterior.covariances()
     )
-    assert full - fit.to_pymc().compile_logp()(point) == pytest.approx(analytic)
+    assert full - fit.to_pymc(collapsed=True).compile_logp()(point) == pytest.approx(analytic)
 
 
 def test_em_stops_at_the_mode_of_the_pymc_model():
     panel = sb.load_example().cases.iloc[:150, :6]
     fit = sb.select(panel, 3)
     point = {"gamma_log__": np.log(fit.gamma.to_numpy()), "noise_log__": np.log(fit.noise)}
-    slope = fit.to_pymc().compile_dlogp()
+    slope = fit.to_pymc(collapsed=True).compile_dlogp()
     assert np.abs(slope(point)[:-1]).max() < 0.01
     assert np.abs(slope(point | {"gamma_log__": point["gamma_log__"] + 1})[:-1]).min() > 1
 
@@ -157,6 +162,7 @@ def test_network_has_the_fits_labels_and_scale(terms):
     np.testing.assert_allclose(model["network"].eval(at_mean), fit.network, atol=1e-12)
 
 
+@pytest.mark.filterwarnings("ignore:The effect of Potentials")
 @pytest.mark.parametrize("collapsed", [True, False])
 def test_predictive_draws_have_the_models_spread(fits, collapsed):
     fit = fits["gaussian", "default"]
@@ -174,12 +180,75 @@ def test_predictive_draws_have_the_models_spread(fits, collapsed):
     np.testing.assert_allclose(drawn.std("draw"), sd, rtol=0.09)
 
 
+@pytest.mark.filterwarnings("ignore:The effect of Potentials")
 def test_bernoulli_predictive_and_graph(fits):
     model = fits["bernoulli", "default"].to_pymc()
     with model:
         drawn = pm.sample_prior_predictive(20, random_seed=0)
     assert set(np.unique(drawn["prior_predictive"]["y"])) == {0, 1}
-    assert "gamma --> network" in pm.model_to_mermaid(model)
+    graph = pm.model_to_mermaid(model)
+    assert all(edge in graph for edge in ("gamma --> network", "network --> y", "inputs --> y"))
+    assert "y ~ Bernoulli" in model.str_repr()
+
+
+def trace_at(model, draws=1, **values):
+    """A trace that stays at one point."""
+    posterior = {name: np.stack([[value] * draws]) for name, value in values.items()}
+    dims = {name: list(model.named_vars_to_dims.get(name, ())) for name in values}
+    coords = {name: list(labels) for name, labels in model.coords.items() if labels}
+    tree = arviz_base.from_dict({"posterior": posterior}, dims=dims, coords=coords)
+    return az.from_datatree(tree) if az.__version__.startswith("0.") else tree
+
+
+@pytest.mark.parametrize("family", ["gaussian", "bernoulli"])
+def test_pymcs_log_likelihood_is_pointwise_and_not_tempered(fits, family):
+    fit = fits[family, "default"]
+    regression, hyper = fit.forecaster.posterior.regression, fit.forecaster.posterior.hyper
+    gamma, noise, _, standard = somewhere(fit)
+    model = fit.to_pymc()
+    trace = trace_at(model, gamma=gamma, standard=standard, **({"noise": noise} if noise else {}))
+    pm.compute_log_likelihood(trace, model=model, progressbar=False)
+    found = trace["log_likelihood"]["y"]
+    mean, variance = prior(regression, hyper, gamma)
+    tempered = log_likelihood(regression, mean + np.sqrt(variance) * standard, noise)
+    assert found.sizes["observation"] == np.isfinite(regression.targets).sum()
+    assert found.sum().item() == pytest.approx(tempered / 0.5)
+
+
+@pytest.mark.filterwarnings("ignore:The effect of Potentials")
+@pytest.mark.parametrize("gaps", [False, True])
+def test_set_data_predicts_other_rows(fits, gaps):
+    fit = fits["gaussian", "default"]
+    fit = fit if gaps else sb.select(fit.data.ffill(), 3, model=fit.model)
+    posterior, model = fit.forecaster.posterior, fit.to_pymc()
+    mean, variance = posterior.regression.prior(posterior.hyper)
+    standard = (posterior.mean - mean) / np.sqrt(variance)
+    trace = trace_at(model, gamma=posterior.hyper.gamma, noise=1e-12, standard=standard)
+    data = sb.regression_data(fit).isel(row=[30, 4])
+    new = {name: data[name].to_numpy() for name in ("inputs", "shared_inputs")}
+    if gaps:
+        new["row_index"], new["site_index"] = np.indices((2, 5)).reshape(2, -1)
+    with model:
+        pm.set_data(new)
+        drawn = pm.sample_posterior_predictive(trace, predictions=True, progressbar=False)
+    expected = posterior.regression.inputs[[30, 4]] @ posterior.mean
+    np.testing.assert_allclose(drawn["predictions"]["y"][0, 0], expected.ravel(), atol=1e-4)
+
+
+def test_the_collapsed_model_warns_where_it_would_mislead(fits):
+    fit = fits["gaussian", "paper"]
+    with fit.to_pymc(collapsed=True) as model:
+        trace = trace_at(model, gamma=fit.gamma.to_numpy(), noise=fit.noise)
+        with pytest.warns(UserWarning, match="no posterior predictions"):
+            pm.sample_posterior_predictive(trace, progressbar=False)
+        with pytest.warns(UserWarning, match="loo and compare cannot use"):
+            pm.compute_log_likelihood(trace, progressbar=False)
+
+
+def test_a_large_model_points_to_the_collapsed_one():
+    fit = sb.select(sb.load_example().cases.iloc[:60], 45)
+    with pytest.warns(UserWarning, match="collapsed=True integrates"):
+        fit.to_pymc()
 
 
 @pytest.mark.parametrize(

@@ -133,7 +133,7 @@ def test_each_diagnostic_can_fail(fault):
 
 def test_a_user_can_sample_the_collapsed_model(fits):
     fit = fits["gaussian", "default"]
-    with fit.to_pymc():
+    with fit.to_pymc(collapsed=True):
         trace = pm.sample(
             400, tune=200, chains=2, nuts_sampler="nutpie", random_seed=0, progressbar=False
         )
