@@ -51,6 +51,8 @@ class Model:
         pooling: Strength of the hyperprior that pulls the gammas together, in observed
             links per target. 0 is no hyperprior.
         tempering: Power of the likelihood, in (0, 1].
+        search_tempering: That power during the search. "auto" takes `tempering` where that
+            is a number.
         approximation: For the Bernoulli family. "auto" walks the path with "shared" and
             finishes with "quadrature"; "tied" and "jaakkola" are the others.
         criterion: Remove the site whose loss costs the least "fit", or the smallest "gamma".
@@ -70,6 +72,7 @@ class Model:
     own_variance: float | Auto = "auto"
     pooling: float = 1.0
     tempering: float | Auto = "auto"
+    search_tempering: float | Auto = "auto"
     approximation: Approximation = "auto"
     criterion: Literal["fit", "gamma"] = "fit"
     calibration: bool | Auto = "auto"
@@ -146,15 +149,15 @@ class Model:
             raise InputError(f"cannot use the model file {path}: {error}") from error
 
     def _check_numbers(self) -> None:
-        for name in ("own_variance", "pooling", "tempering"):
+        for name in ("own_variance", "pooling", "tempering", "search_tempering"):
             value = getattr(self, name)
             if name != "pooling" and _is_auto(value):
                 continue
             if not _is_number(value) or value < 0:
                 raise InputError(f"{name} must be a number, 0 or more; got {value!r}")
+            if name.endswith("tempering") and not 0 < value <= 1:
+                raise InputError(f"{name} must be above 0 and at most 1; got {float(value)}")
             object.__setattr__(self, name, float(value))
-        if self.tempering != "auto" and not 0 < self.tempering <= 1:
-            raise InputError(f"tempering must be above 0 and at most 1; got {self.tempering}")
         if self.seasons != "auto":
             if not all(_is_number(period) and period > 0 for period in self.seasons):
                 raise InputError(f"seasons must be positive periods; got {self.seasons!r}")
