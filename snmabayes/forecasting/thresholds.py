@@ -45,10 +45,11 @@ def thresholds(
 ) -> Thresholds:
     """The thresholds at `times`, which are as in `Timeline.time`.
 
-    In one series, no reading at or after a time bears on that time's threshold.
+    The channel reads earlier years only, and its fallback the rows before the first of `times`,
+    or all rows of episodes. A column `threshold` of the sites table is the default for `given`.
     """
     past, timeline = with_totals(history.values, places), history.timeline
-    before = ~(timeline.time >= times.min()) | timeline.episode.any()
+    before = ~(timeline.time >= times[0]) | timeline.episode.any()
     plain = _quantile(past[before])
     floor = np.ones(past.shape[1]) if events else LEAST * _one_case(past[before], places)
     fixed = _given(given, places)
@@ -119,8 +120,9 @@ def _one_case(past: Floats, places: Places) -> Floats:
 def _given(given: Any, places: Places) -> Floats:
     """(place,) the user's thresholds, NaN where there is none. They add up as readings do."""
     table = places.table
+    given = table.get("threshold") if given is None else given
     if isinstance(given, str):
-        given = _read(given, places)
+        given = None if given == "season" else _read(given, places)
     if given is None or (isinstance(given, Real) and np.isfinite(float(given))):
         limits = pd.Series(given, table.index, dtype=float)
     elif isinstance(given, Mapping | pd.Series):

@@ -161,6 +161,8 @@ def _matched(table: pd.DataFrame, sites: pd.Index) -> pd.DataFrame:
             f"no row of sites is labelled like a site of the fit, such as {wanted[0]!r}; "
             "index the table by site"
         )
+    if len(spare := labels.difference(wanted, sort=False)):
+        warn(f"the table of sites has rows for {listing(spare)}, which are not in the panel")
     return _with_numbers(table.set_axis(labels).reindex(wanted).set_axis(sites))
 
 

@@ -92,6 +92,12 @@ def test_given_thresholds_add_up_as_readings_do(given, expected):
     assert at(seasonal(), -1, given).values[0] == pytest.approx(expected)
 
 
+def test_a_column_of_thresholds_is_the_default():
+    table = TABLE.rename(columns={"limit": "threshold"})
+    assert at(seasonal(), -1, table=table).values[0, 0] == 7
+    assert at(seasonal(), -1, "season", table).basis[0, 0] == "season"
+
+
 def test_sites_with_no_given_threshold_are_named():
     with pytest.warns(sb.DataWarning, match="no threshold is given for 'a', 'b'"):
         found = at(seasonal(), -1, {"c": 3})

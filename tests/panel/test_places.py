@@ -35,6 +35,11 @@ def test_a_missing_population_is_named():
         Places.checked(SITES, TABLE.assign(population=-1))
 
 
+def test_a_row_for_an_unknown_site_is_named():
+    with pytest.warns(sb.DataWarning, match="rows for '3', which are not in the panel"):
+        Places.checked(SITES[:2], TABLE)
+
+
 def test_places_survive_json():
     places = Places.checked(SITES, TABLE.assign(code=["01", None, "03"], cost=np.nan), rates=True)
     again = Places.from_dict(json.loads(json.dumps(places.to_dict(), allow_nan=False)), SITES)
