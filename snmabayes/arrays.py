@@ -13,9 +13,9 @@ Bools = NDArray[Any]
 RUN_SIZE = 250_000
 
 
-def runs(count: int, size: int) -> list[slice]:
-    """Cut `count` items of `size` numbers each into runs that stay in the cache."""
-    step = max(RUN_SIZE // max(size, 1), 1)
+def runs(count: int, size: int, least: int = 1) -> list[slice]:
+    """Cut `count` items of `size` numbers each into runs that stay in the cache, or of `least`."""
+    step = max(RUN_SIZE // max(size, 1), least)
     return [slice(start, start + step) for start in range(0, count, step)]
 
 

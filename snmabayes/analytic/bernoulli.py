@@ -115,7 +115,7 @@ class BernoulliState:
         self, run: slice, covariance: Covariances, rule: Rule, weights: Floats | None
     ) -> tuple[Floats, Floats, Statistics, Floats]:
         """For a run of targets: the mean, the curvature, the statistics, and each one's gain."""
-        inputs = self.regression.inputs.astype(self.events.precision, copy=False)
+        inputs = self.regression.inputs.astype(self.events.precision, order="C", copy=False)
         variance, shared = covariance.variance(inputs), self.curvature.shape[1] == 1
         mean, rises = self.mean[:, run], []
         for _ in range(1 if shared or len(mean) < MANY_COLUMNS else SWEEPS):

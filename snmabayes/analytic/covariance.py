@@ -19,6 +19,8 @@ class Covariance:
         self, regression: Regression, hyper: Hyperparameters, gram: Floats, block: Ints
     ) -> None:
         self.gram, self.n_targets = gram, len(block)
+        # With stand-ins, the block answers for all targets.
+        self._count = regression.n_targets if block[-1] >= regression.n_targets else len(block)
         self.site_columns = regression.site_columns
         self.prior = regression.column_variance(hyper)
         self.own = own = OwnLinks.within(regression, hyper, block)
@@ -60,28 +62,28 @@ class Covariance:
         """(column, target) the prior's precision times `mean`, less the prior mean if centred."""
         return self.own.pull(mean, self.prior, centred=centred)
 
-    def gaussian_mean(self, cross: Floats) -> Floats:
-        """(column, target) mu of Theorem 1, from cross = X' diag(curvature) Y."""
-        own = self.own
-        if len(own.targets):
-            cross = cross.copy()
-            cross[:, own.targets] -= (own.mean @ self.gram[own.columns]).T
+    def gaussian_mean(self, cross: Floats, scale: float = 1.0) -> Floats:
+        """(column, target) mu of Theorem 1, from scale * cross = X' diag(curvature) Y."""
+        own, cross = self.own, scale * cross
+        cross[:, own.targets] -= (own.mean @ self.gram[own.columns]).T
         mean = self @ cross
         mean[own.cells] += own.mean
         return mean
 
-    def statistics(self, mean: Floats, weights: Floats | None = None) -> Statistics:
+    def statistics(
+        self, mean: Floats, weights: Floats | None = None, pull: Floats | None = None
+    ) -> Statistics:
         """Summarise the posterior with this (column, target) mean. `weights` asks for costs."""
-        own, pull = self.own, self.prior_pull(mean)
+        own, pull = self.own, self.prior_pull(mean) if pull is None else pull
         # diag(Sigma gram) is 1 - diag(Sigma) / gamma, without its cancellation at small gamma.
-        dof = self.n_targets * np.einsum("ab,ab->a", self.matrix, self.gram)
+        dof = self._count * np.einsum("ab,ab->a", self.matrix, self.gram)
         if len(own.targets):
             hat = -self.reach
             exact = self.own_information * self.prior[own.columns][..., None]
             np.put_along_axis(hat, own.columns[:, None, :], exact, axis=2)
             dof -= (hat * (self.own_covariance @ hat)).sum(axis=(0, 1)) / self.prior
         return Statistics(
-            energy=np.einsum("ct,ct->c", pull, pull) * self.prior**2,
+            energy=np.vecdot(pull, pull) * self.prior**2,
             dof=np.maximum(dof, 0),
             own_shift=own.extra * pull[own.cells].sum(axis=0),
             own_dof=own.dof(self.own_covariance),

@@ -8,6 +8,7 @@ import numpy as np
 from snmabayes.analytic.covariance import Covariance
 from snmabayes.analytic.estimation import iterate
 from snmabayes.analytic.gaussian import GaussianState, Moments
+from snmabayes.analytic.targets import Targets
 from snmabayes.arrays import Floats
 from snmabayes.model.regression import Hyperparameters, Regression
 
@@ -21,14 +22,17 @@ def out_of_fold(regression: Regression, hyper: Hyperparameters) -> tuple[Floats,
     Returns the means, and the leverage x' Sigma x / noise, each (row, target).
     Blocks are contiguous, because neighbouring rows share their errors.
     """
-    state = replace(GaussianState.start(regression), hyper=hyper)
-    for _ in range(0 if state.missing is None else 20):
-        state, _statistics, _change = state.step("fixed")
-    means, leverages = [], []
-    for inputs, mean, covariance in _folds(state):
-        means.append(mean)
-        leverages.append(covariance.variance(inputs) / hyper.noise)
-    return np.vstack(means), np.vstack(leverages)
+    read = Targets.of(regression.targets)
+    if read.missing is not None:
+        state = replace(GaussianState.start(regression), hyper=hyper)
+        for _ in range(20):
+            state, _statistics, _change = state.step("fixed")
+        read = replace(read, values=state.targets)
+    means, leverages = np.empty(read.values.shape), np.empty(read.values.shape)
+    for rows, mean, covariance in _folds(regression, hyper, read):
+        means[rows] = mean
+        np.divide(covariance.variance(regression.inputs[rows]), hyper.noise, out=leverages[rows])
+    return means, leverages
 
 
 def choose_tempering(regression: Regression, weights: Floats) -> float:
@@ -37,25 +41,28 @@ def choose_tempering(regression: Regression, weights: Floats) -> float:
     Targets move together and errors persist in time, so the plain likelihood counts more
     evidence than there is. 0/1 targets are scored as a linear probability model.
     """
-    state = GaussianState.start(replace(regression, family="gaussian"))
+    state = GaussianState.start(replace(regression, family="gaussian"), weights=weights)
     errors: list[float] = []
     for tempering in TEMPERINGS:
         state = replace(state, regression=replace(state.regression, tempering=tempering))
         state, _ = iterate(state, "mackay", 1e-2, 15)
-        squares = (np.vstack([mean for _, mean, _ in _folds(state)]) - regression.targets) ** 2
-        errors.append(float(np.nansum(squares, axis=0) @ weights))
+        read, folds = state.read, _folds(state.regression, state.hyper, state.read, state.moments)
+        squares = (np.vstack([mean for _, mean, _ in folds]) - read.values) ** 2
+        seen = True if read.missing is None else ~read.missing
+        errors.append(float(squares.sum(axis=0, where=seen) @ read.weights))
         if errors[-1] > min(errors):
             break
     return TEMPERINGS[int(np.argmin(errors))]
 
 
-def _folds(state: GaussianState) -> Iterator[tuple[Floats, Floats, Covariance]]:
-    """For each block in turn: its inputs, and the mean and covariance that the others give."""
-    regression, hyper, inputs = state.regression, state.hyper, state.regression.inputs
-    whole = state.moments or Moments.of(inputs, state.targets)
-    curvature, block = regression.tempering / hyper.noise, np.arange(regression.n_targets)
-    for rows in np.array_split(np.arange(len(inputs)), min(FOLDS, len(inputs))):
-        held = Moments.of(inputs[rows], state.targets[rows])
-        covariance = Covariance(regression, hyper, curvature * (whole.gram - held.gram), block)
-        links = covariance.gaussian_mean(curvature * (whole.cross - held.cross))
-        yield inputs[rows], inputs[rows] @ links, covariance
+def _folds(
+    regression: Regression, hyper: Hyperparameters, read: Targets, whole: Moments | None = None
+) -> Iterator[tuple[slice, Floats, Covariance]]:
+    """For each block in turn: its rows, and the mean and covariance that the others give."""
+    inputs, curvature = regression.inputs, regression.tempering / hyper.noise
+    whole = whole or Moments.of(inputs, read.values)
+    for block in np.array_split(np.arange(len(inputs)), min(FOLDS, len(inputs))):
+        held = inputs[rows := slice(block[0], block[-1] + 1)]
+        gram, cross = whole.gram - held.T @ held, whole.cross - held.T @ read.values[rows]
+        covariance = Covariance(regression, hyper, curvature * gram, read.block)
+        yield rows, held @ covariance.gaussian_mean(cross, curvature), covariance

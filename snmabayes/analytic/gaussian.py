@@ -8,8 +8,9 @@ from snmabayes.analytic import updates
 from snmabayes.analytic.covariance import Covariance
 from snmabayes.analytic.dual import Dual
 from snmabayes.analytic.statistics import Statistics
+from snmabayes.analytic.targets import Targets
 from snmabayes.analytic.updates import Rule
-from snmabayes.arrays import Bools, Floats, Ints, column_means
+from snmabayes.arrays import Floats, Ints
 from snmabayes.model.regression import Hyperparameters, Regression
 
 # As a share of the targets' mean square. It keeps data without noise solvable.
@@ -29,14 +30,14 @@ class Moments:
 
     @classmethod
     def of(cls, inputs: Floats, targets: Floats) -> "Moments":
-        return cls(inputs.T @ inputs, inputs.T @ targets, float(np.vdot(targets, targets)))
+        return cls(inputs.T @ inputs, inputs.T @ targets, _inner(targets, targets))
 
 
 @dataclass(frozen=True, eq=False)
 class GaussianState:
     """One iterate.
 
-    A missing target is a hidden variable of the EM: `targets` holds its current
+    A missing target is a hidden variable of the EM: `read` holds its current
     expectation, and it never counts as an observation of the noise.
 
     Attributes:
@@ -46,54 +47,60 @@ class GaussianState:
 
     regression: Regression
     hyper: Hyperparameters
-    targets: Floats
-    missing: Bools | None
+    read: Targets
     moments: Moments | None
     least_noise: float
     precision: type
 
     @classmethod
-    def start(cls, regression: Regression, precision: type = np.float64) -> "GaussianState":
-        inputs, targets = regression.inputs, regression.targets
-        missing = np.isnan(targets)
-        if missing.any():
-            targets = np.where(missing, column_means(targets), targets)
-        size = float(np.vdot(targets, targets)) / targets.size or 1.0
+    def start(
+        cls, regression: Regression, precision: type = np.float64, weights: Floats | None = None
+    ) -> "GaussianState":
+        """Giving the `weights` of later steps saves condensing the targets twice."""
+        read = Targets.of(regression.targets)
+        size = _inner(read.values, read.values) / read.values.size or 1.0
+        read = read.condensed(regression, weights)
         return cls(
             regression=regression,
             hyper=updates.start(regression, signal=size, noise=size / 10),
-            targets=targets,
-            missing=missing if missing.any() else None,
-            moments=_primal_moments(inputs, targets),
+            read=read,
+            moments=_primal_moments(regression.inputs, read.values),
             least_noise=LEAST_NOISE * size,
             precision=precision,
         )
 
     @property
+    def targets(self) -> Floats:
+        """(row, target) with each missing one at its expectation."""
+        return self.read.whole(self.regression)
+
+    @property
     def curvature(self) -> Floats:
         """(row, 1) each row's precision."""
-        return np.full((len(self.targets), 1), self.regression.tempering / self.hyper.noise)
+        return np.full((len(self.read.values), 1), self.regression.tempering / self.hyper.noise)
 
     def step(
         self, rule: Rule, weights: Floats | None = None
     ) -> tuple["GaussianState", Statistics, float]:
         """One E-step and one M-step. Returns the next state, the statistics and the change."""
-        regression, hyper, state = self.regression, self.hyper, self
-        if self.moments is None:
-            solver = Dual(regression, hyper, self.precision)
-            statistics, rest = solver.expectation(self.targets, weights)
-            if self.missing is None:
+        regression, hyper = self.regression, self.hyper
+        state = self._reading(read := self.read.condensed(regression, weights))
+        weights = None if weights is None else read.weights
+        if state.moments is None:
+            solver = Dual(regression, hyper, self.precision, read.block)
+            statistics, rest = solver.expectation(read.values, weights)
+            if read.missing is None:
                 misfit = rest.sum_of_squares()
             else:
-                misfit = self._misfit(residuals := rest.values())
+                misfit = state._misfit(residuals := rest.values())
         else:
-            statistics, mean, misfit = _primal_expectation(regression, self.moments, hyper, weights)
+            statistics, mean, misfit = state._primal_expectation(state.moments, weights)
             # The moments give the misfit as a difference, which is all rounding in a close fit.
-            if self.missing is not None or misfit < 1e-4 * self.moments.total:
-                residuals = self.targets - regression.inputs @ mean
-                misfit = self._misfit(residuals)
-        if self.missing is not None:
-            state = self._with_targets(self.targets - self.missing * residuals)
+            if read.missing is not None or misfit < 1e-4 * state.moments.total:
+                residuals = read.values - regression.inputs @ mean
+                misfit = state._misfit(residuals)
+        if read.missing is not None:
+            state = state._reading(replace(read, values=read.values - read.missing * residuals))
         if rule == "fixed":
             return state, statistics, 0.0
         noise = self._new_noise(misfit, statistics.total_dof, rule)
@@ -111,7 +118,7 @@ class GaussianState:
         columns = self.regression.columns_kept(positions)
         regression = self.regression.keep(positions)
         if self.moments is None:
-            moments = _primal_moments(regression.inputs, self.targets)
+            moments = _primal_moments(regression.inputs, self.read.values)
         else:
             gram = self.moments.gram.take(columns, axis=0).take(columns, axis=1)
             moments = Moments(gram, self.moments.cross[columns], self.moments.total)
@@ -119,14 +126,14 @@ class GaussianState:
         return replace(self, regression=regression, hyper=hyper, moments=moments)
 
     def _misfit(self, residuals: Floats) -> float:
-        observed = residuals if self.missing is None else residuals[~self.missing]
-        return float(np.vdot(observed, observed))
+        observed = residuals if self.read.missing is None else residuals * ~self.read.missing
+        return _inner(observed, observed)
 
     @property
     def _observations(self) -> float:
         """How many observed targets there are, in effect."""
-        hidden = 0 if self.missing is None else int(self.missing.sum())
-        return self.regression.tempering * (self.targets.size - hidden)
+        hidden = 0 if self.read.missing is None else np.count_nonzero(self.read.missing)
+        return self.regression.tempering * (self.regression.targets.size - hidden)
 
     def _new_noise(self, misfit: float, dof: float, rule: Rule) -> float:
         """With "em" this is the paper's (|y - Phi mu|^2 + Tr[Sigma Phi' Phi]) / (T N)."""
@@ -139,28 +146,32 @@ class GaussianState:
             new = min(misfit / (count - dof), 10 * max(noise, misfit / count))
         return max(new, self.least_noise)
 
-    def _with_targets(self, targets: Floats) -> "GaussianState":
+    def _reading(self, read: Targets) -> "GaussianState":
         moments = self.moments
-        if moments is not None:
-            cross = self.regression.inputs.T @ targets
-            moments = Moments(moments.gram, cross, float(np.vdot(targets, targets)))
-        return replace(self, targets=targets, moments=moments)
+        if moments is not None and read.values is not self.read.values:
+            cross = self.regression.inputs.T @ read.values
+            moments = Moments(moments.gram, cross, _inner(read.values, read.values))
+        return replace(self, read=read, moments=moments)
+
+    def _primal_expectation(
+        self, moments: Moments, weights: Floats | None
+    ) -> tuple[Statistics, Floats, float]:
+        """The statistics, the mean, and the sum of squared residuals."""
+        regression, hyper = self.regression, self.hyper
+        curvature = regression.tempering / hyper.noise
+        covariance = Covariance(regression, hyper, curvature * moments.gram, self.read.block)
+        mean = covariance.gaussian_mean(moments.cross, curvature)
+        pull = covariance.prior_pull(mean)
+        statistics = covariance.statistics(mean, weights, pull)
+        # By the normal equations, mu' X'X mu = mu' X'Y - mu' (prior pull) / curvature.
+        explained = _inner(mean, moments.cross) + _inner(mean, pull) / curvature
+        return statistics, mean, max(moments.total - explained, 0.0)
 
 
 def _primal_moments(inputs: Floats, targets: Floats) -> Moments | None:
     return Moments.of(inputs, targets) if inputs.shape[1] <= len(inputs) else None
 
 
-def _primal_expectation(
-    regression: Regression, moments: Moments, hyper: Hyperparameters, weights: Floats | None
-) -> tuple[Statistics, Floats, float]:
-    """The statistics, the mean, and the sum of squared residuals."""
-    curvature = regression.tempering / hyper.noise
-    block = np.arange(regression.n_targets)
-    covariance = Covariance(regression, hyper, curvature * moments.gram, block)
-    mean = covariance.gaussian_mean(curvature * moments.cross)
-    # By the normal equations, mu' X'X mu = mu' X'Y - mu' (prior pull) / curvature.
-    explained = (
-        np.vdot(mean, moments.cross) + np.vdot(mean, covariance.prior_pull(mean)) / curvature
-    )
-    return covariance.statistics(mean, weights), mean, max(moments.total - float(explained), 0.0)
+def _inner(left: Floats, right: Floats) -> float:
+    """`np.vdot` would copy matrices that lie by column."""
+    return float(np.einsum("ab,ab->", left, right))

@@ -53,7 +53,7 @@ class WideState:
         regression, precision = self.regression, self.events.precision
         root = np.sqrt(self.curvature)
         weighted = replace(regression, inputs=root * regression.inputs, tempering=1.0)
-        solver = Dual(weighted, self.hyper, precision.type)
+        solver = Dual(weighted, self.hyper, precision.type, np.arange(regression.n_targets))
         variance = (solver.variance() / self.curvature).astype(precision)
         slope, cells = self.events.expand(self.approximation, self.logit, variance)
         step = regression.tempering * slope / root

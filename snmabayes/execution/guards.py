@@ -2,7 +2,7 @@
 
 import threading
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager, ExitStack, contextmanager
 from contextvars import ContextVar
@@ -11,6 +11,8 @@ from typing import Any
 from snmabayes.errors import ConvergenceWarning, DataWarning
 
 Heard = list[tuple[str, type[Warning]]]
+# A thread is worth starting for this many pieces of work.
+LEAST_ITEMS = 2
 
 _heard: ContextVar[Heard | None] = ContextVar("heard", default=None)
 # Within `one_blas_thread`, how many threads BLAS was allowed before; else 0.
@@ -81,21 +83,31 @@ _routing, _limiting = _Shared(_route_warnings), _Shared(_limit_process)
 
 
 @contextmanager
-def one_blas_thread() -> Iterator[None]:
+def one_blas_thread(*, alone: bool = False) -> Iterator[None]:
     """Hold BLAS to one thread, and restore the caller's limits. Also a decorator, and it nests.
 
     BLAS threads spin between small products, which on a busy machine multiplies the time.
+    Unless the work is to run `alone`, `spread` may use as many threads as BLAS was allowed.
     """
-    if _allowed.get():
+    if _allowed.get() and not alone:
         yield
         return
     # Some libraries have one limit for the process, and others one for each thread.
     with _limiting as (controller, allowed), controller.limit(limits=1):
-        token = _allowed.set(allowed)
+        token = _allowed.set(1 if alone else allowed)
         try:
             yield
         finally:
             _allowed.reset(token)
+
+
+def spread(work: Callable[[Any], Any], items: Sequence[Any]) -> Iterator[Any]:
+    """`map`, in threads that do not spin if the items are many. The results are the same."""
+    if (count := min(_allowed.get(), len(items) // LEAST_ITEMS)) < 2:
+        yield from map(work, items)
+    else:
+        with ThreadPoolExecutor(count) as threads:
+            yield from threads.map(one_blas_thread(alone=True)(work), items)
 
 
 @contextmanager

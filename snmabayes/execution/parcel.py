@@ -53,7 +53,7 @@ class Parcel:
 
         # Opened first, because a limit holds only for the libraries that are already loaded.
         work, tasks = self._opened
-        with one_blas_thread(), no_progress_bar():
+        with one_blas_thread(alone=True), no_progress_bar():
             return bytes(cloudpickle.dumps(Answer.of(work, tasks[number])))
 
     @cached_property

@@ -106,7 +106,7 @@ class Regression:
 
     def keep(self, positions: Ints) -> "Regression":
         """The regression on the input sites at `positions`. Every target stays."""
-        inputs = self.inputs.take(self.columns_kept(positions), axis=1)
+        inputs = self.inputs.T[self.columns_kept(positions)].T
         return replace(self, inputs=inputs, sites=self.sites[positions])
 
     def take(self, rows: Ints) -> "Regression":

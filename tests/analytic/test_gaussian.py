@@ -7,11 +7,12 @@ from numpy.testing import assert_allclose
 from oracle import Oracle, dense
 from scipy import optimize, stats
 
+from snmabayes.analytic.cross_validation import choose_tempering
 from snmabayes.analytic.estimation import estimate, iterate
 from snmabayes.analytic.gaussian import GaussianState, Moments
 from snmabayes.analytic.linalg import inverse
 from snmabayes.analytic.updates import PERSISTENCE_WIDTH
-from snmabayes.model.regression import Hyperparameters
+from snmabayes.model.regression import Hyperparameters, Regression
 
 EXACT = {"rtol": 1e-8, "atol": 1e-10}
 
@@ -137,7 +138,8 @@ def test_hidden_targets_settle_on_the_exact_posterior_mean(rows):
     for _ in range(1500):
         state = state.step("fixed")[0]
     exact = regression.inputs @ Oracle(regression).linear(hyper)[0].reshape(-1, 5)
-    assert_allclose(state.targets[state.missing], exact[state.missing], atol=1e-6)
+    missing = np.isnan(regression.targets)
+    assert_allclose(state.targets[missing], exact[missing], atol=1e-6)
 
 
 def test_missing_targets_do_not_bias_the_noise():
@@ -152,3 +154,28 @@ def test_pruning_equals_starting_on_fewer_sites():
         pruned = state_at(regression, hyper).keep(kept).step("mackay")[0]
         fresh = state_at(regression.keep(kept), hyper.keep(kept)).step("mackay")[0]
         assert_allclose(pruned.hyper.gamma, fresh.hyper.gamma, **EXACT)
+
+
+@pytest.mark.parametrize("sites", [2, 9])
+@pytest.mark.parametrize("kind", ["plain", "own links", "gaps", "empty row"])
+def test_stand_ins_give_the_steps_of_the_targets_that_they_replace(monkeypatch, sites, kind):
+    rng = np.random.default_rng(0)
+    values, weights = rng.normal(size=(8, 90)), rng.exponential(size=90) * (np.arange(90) % 4)
+    values[3, ::7] = np.nan if kind == "gaps" else 0
+    values[5] *= kind != "empty row"
+    inputs, own = rng.normal(size=(8, 2 * sites + 1)), 0.3 * (kind != "plain")
+    regression = Regression(
+        inputs, values, rng.permutation(90)[:sites], 2, np.zeros(1, int), "gaussian", 0.5, 1, own
+    )
+
+    def walk():
+        state = GaussianState.start(regression).step("mackay")[0].step("mackay", weights)[0]
+        state, statistics, _ = state.keep(np.arange(sites - 1)).step("mackay", weights)
+        return state, {**vars(statistics), **vars(state.hyper), "targets": state.targets}
+
+    (state, found), tempering = walk(), choose_tempering(regression, weights)
+    assert len(state.read.block) < 40
+    monkeypatch.setattr("snmabayes.analytic.targets.LEAST_TARGETS", np.inf)
+    for name, value in walk()[1].items():
+        assert_allclose(found[name], value, **EXACT, err_msg=name)
+    assert choose_tempering(regression, weights) == tempering
