@@ -19,7 +19,7 @@ _CHOICES: dict[str, tuple[Any, ...]] = {
     "family": ("auto", "gaussian", "bernoulli"),
     "transform": ("auto", "none", "sqrt"),
     "scale": ("auto", True, False),
-    "center": ("auto", True, False),
+    "center": ("auto", True, False, "steady"),
     "nonnegative": ("auto", True, False),
     "calibration": ("auto", True, False),
     "intercept": (True, False),
@@ -39,7 +39,7 @@ class Model:
         family: "gaussian", or "bernoulli" for data that holds only 0 and 1.
         transform: "sqrt" for counts and other non-negative data, or "none".
         scale: Divide all sites by one common number.
-        center: Subtract each site's mean.
+        center: Subtract each site's mean. "steady" does so only where a site stays near one level.
         terms: What is read from each site: "linear", "change", "lagN", "powerN",
             "polynomialN", "quadratic" (x^2 + x), "sin", "cos", "trigonometric", "sir",
             or an elementwise function of your own.
@@ -53,8 +53,8 @@ class Model:
         tempering: Power of the likelihood, in (0, 1].
         search_tempering: That power during the search. "auto" takes `tempering` where that
             is a number.
-        approximation: For the Bernoulli family. "auto" walks the path with "shared" and
-            finishes with "quadrature"; "tied" and "jaakkola" are the others.
+        approximation: For the Bernoulli family. "auto" walks the path with "shared", and
+            turns to "quadrature" where it can afford to; "tied" and "jaakkola" are the others.
         criterion: Remove the site whose loss costs the least "fit", or the smallest "gamma".
         calibration: After the posterior, take the forecast's spread and shape from
             out-of-fold residuals.
@@ -64,7 +64,7 @@ class Model:
     family: Literal["auto", "gaussian", "bernoulli"] = "auto"
     transform: Literal["auto", "none", "sqrt"] = "auto"
     scale: bool | Auto = "auto"
-    center: bool | Auto = "auto"
+    center: bool | Literal["auto", "steady"] = "auto"
     terms: tuple[TermSpec, ...] | Auto = "auto"
     intercept: bool = True
     seasons: tuple[float, ...] | Auto = "auto"
@@ -172,7 +172,11 @@ class Model:
                 "the Gaussian family is solved exactly, so leave it out"
             )
         if self.family == "bernoulli":
-            misfits = [f"{name}=True" for name in _GAUSSIAN_ONLY if getattr(self, name) is True]
+            misfits = [
+                f"{name}={value!r}"
+                for name in _GAUSSIAN_ONLY
+                if (value := getattr(self, name)) in (True, "steady")
+            ]
             misfits += ["transform='sqrt'"] * (self.transform == "sqrt")
             if misfits:
                 raise InputError(
