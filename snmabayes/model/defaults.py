@@ -5,17 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from snmabayes.arrays import Bools, Floats
+from snmabayes.arrays import Bools, Floats, column_means
 from snmabayes.errors import InputError
 from snmabayes.model.declaration import Model
+from snmabayes.model.transform import steady
 from snmabayes.panel.panel import Panel
 from snmabayes.panel.timeline import DAYS_PER_YEAR, Timeline
 
-# Negative whole numbers are corrections while they are this small a share of the cells,
-# and of the total.
+# Negative values are corrections while they are this small a share of the cells, and of the total.
 CORRECTION_SHARE = 0.03
-# A site whose mean is this many standard deviations from zero varies about a level.
-FAR_FROM_ZERO = 5.0
 OWN_VARIANCE = {"gaussian": 0.01, "bernoulli": 4.0}
 
 
@@ -24,9 +22,10 @@ def resolve(model: Model, panel: Panel) -> Model:
     readings = panel.values[~np.isnan(panel.values)]
     family = _family(model, panel)
     gaussian = family == "gaussian"
-    counts = gaussian and model.nonnegative is not False and _is_nonnegative(readings)
+    counts = gaussian and model.nonnegative is not False and _is_nonnegative(panel.values)
     undecided = gaussian and "auto" in (model.transform, model.center)
-    about_a_level = undecided and _is_far_from_zero(panel.values)
+    level = steady(panel.values)[~np.isnan(panel.values).all(axis=0)] if undecided else np.zeros(1)
+    about_a_level, some_steady = bool(level.mean() > 0.5), bool(level.any()) and "steady"
     transform = model.transform
     if transform == "auto":
         transform = "sqrt" if counts and not about_a_level else "none"
@@ -42,7 +41,7 @@ def resolve(model: Model, panel: Panel) -> Model:
         "transform": transform,
         "nonnegative": nonnegative,
         "scale": gaussian,
-        "center": gaussian and (not nonnegative or about_a_level),
+        "center": gaussian and (not nonnegative or about_a_level or some_steady),
         "calibration": gaussian,
         "terms": ("linear", "change") if gaussian and has_history else ("linear",),
         "seasons": _seasons(panel.timeline),
@@ -77,21 +76,20 @@ def _neither_zero_nor_one(values: Floats) -> Bools:
     return ~np.isnan(values) & (values != 0) & (values != 1)
 
 
-def _is_nonnegative(readings: Floats) -> bool:
-    """No value is negative, or only a few small corrections among counts are."""
-    negative = readings[readings < 0]
-    return not len(negative) or bool(
-        (readings == readings.round()).all()
-        and len(negative) <= CORRECTION_SHARE * len(readings)
-        and -negative.sum() <= CORRECTION_SHARE * readings.sum()
-    )
-
-
-def _is_far_from_zero(values: Floats) -> bool:
-    values = values[:, ~np.isnan(values).all(axis=0)]
-    return bool(
-        (np.nanmean(values, axis=0) > FAR_FROM_ZERO * np.nanstd(values, axis=0)).mean() > 0.5
-    )
+def _is_nonnegative(values: Floats) -> bool:
+    """No value is negative, or only a few small corrections are, whatever the units."""
+    negative = values[values < 0]
+    if not len(negative):
+        return True
+    if len(negative) > CORRECTION_SHARE * np.count_nonzero(~np.isnan(values)):
+        return False
+    if -negative.sum() > CORRECTION_SHARE * np.nansum(values):
+        return False
+    # Real readings, such as temperatures, are about as dense just below zero as just above it.
+    scaled = values / np.maximum(column_means(np.abs(values)), 1e-300)
+    reach = -np.median(scaled[scaled < 0])
+    below, above = len(negative) / 2, np.count_nonzero((scaled >= 0) & (scaled <= reach))
+    return len(negative) < 5 or not above / 4 <= below <= 4 * above
 
 
 def _seasons(timeline: Timeline) -> tuple[float, ...]:

@@ -4,8 +4,22 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from snmabayes.arrays import Floats, column_means
+from snmabayes.arrays import Bools, Floats, column_means
 from snmabayes.model.declaration import Model
+
+# A site whose mean is this many standard deviations from zero varies about a level.
+FAR_FROM_ZERO = 5.0
+
+
+def steady(values: Floats) -> Bools:
+    """(site,) those that stay near one level above zero."""
+    mean = column_means(values)
+    return mean > FAR_FROM_ZERO * np.sqrt(column_means((values - mean) ** 2))
+
+
+def centred(values: Floats, model: Model) -> Bools:
+    """(site,) those whose mean is subtracted."""
+    return steady(values) if model.center == "steady" else np.full(values.shape[1], model.center)
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,9 +38,9 @@ class Transform:
     def fit(cls, values: Floats, model: Model) -> "Transform":
         root, nonnegative = model.transform == "sqrt", bool(model.nonnegative)
         offset = np.zeros(values.shape[1])
-        values = cls(root, nonnegative, 1.0, offset).forward(values)
+        readings, values = values, cls(root, nonnegative, 1.0, offset).forward(values)
         if model.center:
-            offset = column_means(values)
+            offset = column_means(values) * centred(readings, model)
         spread = float(np.sqrt(np.nanmean((values - offset) ** 2))) if model.scale else 1.0
         scale = spread or float(np.abs(offset).max()) or 1.0
         return cls(root, nonnegative, scale, offset / scale)
