@@ -1,7 +1,7 @@
 """A fit as one file. docs/files.md describes the format."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
@@ -51,6 +51,7 @@ class Stored:
         weights: (site,) each target's weight in the removal criterion.
         settings: The options of `select` that reproduce the path, and the reason for k,
             as JSON values.
+        auto: The fields that the model left to the data.
         places: What is known of the sites: their table, outlines, and how they add up.
         reading: How the training file was read, as `read_panel` records it; None if unknown.
     """
@@ -61,6 +62,7 @@ class Stored:
     weights: Floats
     settings: Mapping[str, Any]
     notes: tuple[str, ...]
+    auto: tuple[str, ...]
     places: Places
     reading: Mapping[str, Any] | None
 
@@ -89,7 +91,7 @@ def save_fit(fit: Stored, path: PathLike) -> None:
         "model": fit.design.model.to_dict(),
         "sites": encode_index(panel.sites),
         "rows": encode_index(panel.index),
-        "clock": {"kind": clock.kind, "step": clock.step},
+        "clock": asdict(clock),
         "k": len(forecaster.basis.sites),
         "noise": float(posterior.hyper.noise),
         "tempering": float(posterior.regression.tempering),
@@ -97,6 +99,7 @@ def save_fit(fit: Stored, path: PathLike) -> None:
         "path": {"tempering": float(fit.path.tempering), "converged": bool(fit.path.converged)},
         "settings": dict(fit.settings),
         "notes": list(fit.notes),
+        "auto": list(fit.auto),
         "places": fit.places.to_dict(),
         "reading": fit.reading,
     }
@@ -138,6 +141,7 @@ def unpack_fit(archive: Archive, functions: Functions | None = None) -> dict[str
         forecaster=Forecaster(basis, posterior, calibration, **fields("forecaster")),
         settings=header["settings"],
         notes=tuple(header["notes"]),
+        auto=tuple(header["auto"]),
         places=Places.from_dict(header["places"], panel.sites),
         reading=header["reading"],
         **fields("fit"),
@@ -148,5 +152,5 @@ def _migrated(archive: Archive) -> tuple[dict[str, Any], dict[str, Floats]]:
     """The header and the arrays as the present format has them."""
     header, arrays = archive.header, archive.arrays
     if archive.version == 1:
-        header = header | {"places": None, "reading": None}
+        header = header | {"auto": [], "places": None, "reading": None}
     return header, arrays

@@ -1,7 +1,10 @@
 """The result of a selection: sentinels, their network, and forecasts from them."""
 
-from collections.abc import Iterable
+import dataclasses
+import os
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,13 +15,17 @@ from snmabayes.display import Displayed
 from snmabayes.errors import InputError, check_count
 from snmabayes.execution import one_blas_thread
 from snmabayes.fit.file import Stored, save_fit, unpack_fit
+from snmabayes.fit.update import updated
 from snmabayes.forecasting.forecast import Forecast
 from snmabayes.forecasting.forecaster import Forecaster
-from snmabayes.forecasting.recent import read_recent
+from snmabayes.forecasting.recent import labelled, read_recent, with_zeros
 from snmabayes.model.declaration import Model
+from snmabayes.model.parameters import parameters
 from snmabayes.panel.panel import PanelLike
 from snmabayes.paths import PathLike
+from snmabayes.reading import read_panel
 from snmabayes.selection.constraints import Constraints
+from snmabayes.selection.exchanges import worth
 from snmabayes.selection.request import Request
 from snmabayes.selection.search import Search
 from snmabayes.storage.archive import Archive
@@ -27,15 +34,16 @@ if TYPE_CHECKING:
     import pymc as pm
 
 GROUPED = "The sites were screened in {groups} groups, and {survivors} reached the last pass."
-WORKING_STATE = ("design", "path", "forecaster", "weights", "settings")
+WORTH = "Worth is the share of the training error that a sentinel removes, beyond those above it."
+WORKING_STATE = ("design", "path", "forecaster", "weights", "settings", "auto")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Fit(Stored, Displayed):
     """The model at one point of the backward path. `select` and `load` make it.
 
-    `design`, `path`, `forecaster`, `weights` and `settings` are the package's own working
-    state, and no part of its public interface.
+    `design`, `path`, `forecaster`, `weights`, `settings` and `auto` are the package's own
+    working state, and no part of its public interface.
     `notes` says what was changed, skipped or found odd in the data. `reading` records how
     the training file was read, for `read_panel(like=fit)`.
     """
@@ -60,7 +68,8 @@ class Fit(Stored, Displayed):
     @property
     def model(self) -> Model:
         """The declaration, with what was "auto" settled."""
-        return replace(self.design.model, tempering=self.forecaster.posterior.regression.tempering)
+        tempering = self.forecaster.posterior.regression.tempering
+        return replace(self.design.model, tempering=tempering, search_tempering=self.path.tempering)
 
     @property
     def converged(self) -> bool:
@@ -71,6 +80,18 @@ class Fit(Stored, Displayed):
         """Each sentinel's prior variance of its links, on the model's scale."""
         index = pd.Index(self.sentinels, name="sentinel")
         return pd.Series(self.forecaster.posterior.hyper.gamma, index, name="gamma", copy=True)
+
+    @cached_property
+    def worth(self) -> pd.Series:
+        """The share of the training error that each sentinel removes, beyond those above it."""
+        shares = worth(self.forecaster.posterior.regression, self.weights)
+        return pd.Series(shares, self.gamma.index, name="worth")
+
+    @property
+    def parameters(self) -> xr.Dataset:
+        """Every fitted number that rebuilds the model: scales, variances and prior means."""
+        posterior = self.forecaster.posterior
+        return parameters(self.forecaster.basis, posterior.hyper, posterior.mean, self.weights)
 
     @property
     def noise(self) -> float | None:
@@ -160,28 +181,54 @@ class Fit(Stored, Displayed):
             horizons = range(1, check_count("horizons", horizons) + 1)
         if not (steps := sorted({check_count("a horizon", step) for step in horizons})):
             raise InputError("horizons is empty; give at least one step ahead")
-        origins, readings = read_recent(recent, self.forecaster.basis)
+        origins, readings = read_recent(self._read(recent), self.forecaster.basis)
         parts = {step: self._forecaster(step).predict(readings) for step in steps}
         return Forecast(origins, self.sites, parts, self.design.panel.timeline.clock)
+
+    @one_blas_thread()
+    def update(
+        self, rows: PanelLike | None = None, *, replace: Mapping[Any, Any] | None = None
+    ) -> "Fit":
+        """A new fit on the same sentinels. Its `notes` name revisions and silent sentinels.
+
+        Args:
+            rows: New and revised rows of any sites. A NaN leaves what the fit holds.
+            replace: By sentinel, the site that takes its place.
+        """
+        if isinstance(rows, np.ndarray):
+            raise InputError("an array does not say which rows are new; pass a DataFrame")
+        if rows is None and not replace:
+            raise InputError("there is nothing to update: give new rows, or a sentinel to replace")
+        if not isinstance(replace or {}, Mapping):
+            raise InputError(f"replace takes {{sentinel: its replacement}}; got {replace!r}")
+        frame = None if rows is None else self._read(rows)
+        return dataclasses.replace(self, **updated(self, frame, replace or {}))
 
     def save(self, path: PathLike) -> None:
         """Write one netCDF file that `load` reads back. It holds the training data."""
         save_fit(self, path)
 
     def to_pymc(
-        self, *, collapsed: bool | None = None, hyperparameters: str = "prior"
+        self, *, collapsed: bool | None = None, hyperparameters: str = "prior", horizon: int = 1
     ) -> "pm.Model":
         """This fit's model in PyMC, with named dimensions and site labels.
 
         Args:
-            collapsed: Integrate the network out. By default, wherever the family allows it.
+            collapsed: Integrate the Gaussian family's network out, which suits large fits.
             hyperparameters: "prior" puts gamma and noise under their hyperprior; "fixed"
                 holds them at this fit's values.
+            horizon: Whose regression it is; 0 is the present.
         """
         from snmabayes.mcmc.labelled import to_pymc
 
-        basis, posterior = self.forecaster.basis, self.forecaster.posterior
-        return to_pymc(basis, posterior, collapsed=collapsed, hyperparameters=hyperparameters)
+        fitted = self._forecaster(horizon := check_count("horizon", horizon, least=0))
+        return to_pymc(
+            fitted.basis,
+            fitted.posterior,
+            collapsed=collapsed,
+            hyperparameters=hyperparameters,
+            horizon=horizon,
+        )
 
     def __dir__(self) -> list[str]:
         return [name for name in super().__dir__() if name not in WORKING_STATE]
@@ -191,13 +238,25 @@ class Fit(Stored, Displayed):
         lines = [
             f"{self.k} sentinels of {len(self.sites)} sites, from {rows} transitions "
             f"({self.design.model.family} family{'' if self.converged else ', NOT CONVERGED'}).",
-            "The rank is the order of removal, last first, and need not follow gamma.",
+            WORTH,
         ]
         if "groups" in self.settings:
             lines.append(GROUPED.format_map(self.settings))
         if "reason" in self.settings:
             lines.append(self.reason)
-        return [*lines, self.ranking[["rank", "gamma"]].head(self.k)]
+        return [*lines, self._table()]
+
+    def _table(self) -> pd.DataFrame:
+        table = self.ranking[["rank", "gamma"]].head(self.k)
+        for place, name, shares in ((1, "worth", self.worth), (2, "together", self.worth.cumsum())):
+            table.insert(place, name, [f"{share:.1%}" for share in shares])
+        return table
+
+    def _read(self, data: PanelLike, **options: Any) -> pd.DataFrame:
+        """New rows under the fit's labels. A file is read as the training file was."""
+        if isinstance(data, str | os.PathLike):
+            data = read_panel(data, like=self, **options)
+        return with_zeros(labelled(data, self.design), self.forecaster.basis)
 
     def _forecaster(self, horizon: int) -> Forecaster:
         if horizon == 1:

@@ -11,12 +11,14 @@ from snmabayes.errors import ConvergenceWarning, InputError, warn
 from snmabayes.execution import Executor, one_blas_thread, open_executor
 from snmabayes.fit.fit import Fit
 from snmabayes.fit.notes import sentinel_notes, training_notes
+from snmabayes.forecasting.forecast import Forecast
 from snmabayes.forecasting.forecaster import Forecaster
 from snmabayes.model.declaration import Model
 from snmabayes.model.design import Design
 from snmabayes.panel.panel import Panel, PanelLike, as_frame
 from snmabayes.panel.places import Places
 from snmabayes.reading.boundaries import Boundaries
+from snmabayes.selection import projection
 from snmabayes.selection.constraints import BySite, Constraints
 from snmabayes.selection.path import Path
 from snmabayes.selection.request import Request, check_model
@@ -38,6 +40,7 @@ def select(
     schedule: Literal["fast", "paper"] = "fast",
     backend: Literal["analytic", "mcmc", "advi"] = "analytic",
     groups: int | None = None,
+    reference: Forecast | None = None,
     seed: int = 0,
     executor: Executor = None,
 ) -> Fit:
@@ -61,6 +64,8 @@ def select(
         backend: What scores the sites. "mcmc" and "advi" use PyMC, and suit small problems.
         groups: Screen the sites in this many overlapping random groups, at least 4, and walk
             the path over the survivors alone. It approximates the full search.
+        reference: Another model's forecast from every training row. The path is walked on its
+            predictions in place of the data, and the k survivors are then fitted as usual.
         seed: For the groups, and for the backends that sample.
         executor: Where the groups and the folds of k="auto" run: a number of local processes,
             a Dask scheduler's address, a `distributed.Client` or a `concurrent.futures.Executor`.
@@ -84,6 +89,8 @@ def select(
         seed=seed,
     )
     auto = isinstance(k, str) and k == "auto"
+    if auto and reference is not None:
+        raise InputError("k='auto' would need the reference refitted on every fold; give a number")
     if k is None and not np.isfinite(request.rules.budget):
         raise InputError("k is missing; give a number, or k='auto', or constraints with a budget")
     size = None if k is None or auto else request.check_size(k)
@@ -93,6 +100,8 @@ def select(
         if auto:
             size, why = choose_size(panel, model, request, workers)
         search = Search.on(design, request)
+        if reference is not None:
+            search = projection.projected(search, design, reference)
         path = search.walk(workers=workers)
     sentinels = search.choose(path.order, size)
     if request.constrained:
@@ -104,7 +113,10 @@ def select(
         why = {"reason": reason, "size_by_budget": True}
     if auto or k is None:
         request.check_size(len(sentinels))
-    return _fit(design, search, path, len(sentinels), why, notes, places, frame)
+    if reference is not None:
+        reason = f"{projection.REASON} {why.get('reason', '')}".strip()
+        why |= {"reason": reason, "network": list(panel.sites[sentinels].map(str))}
+    return _fit(design, search, path, len(sentinels), why, notes, _given(frame, model, places))
 
 
 def fit_given(
@@ -120,7 +132,7 @@ def fit_given(
     search = Search.on(design, request)
     why = {"reason": "The network was given.", "network": list(panel.sites[sentinels].map(str))}
     path, places = search.walk(last=sentinels), places or Places.checked(panel.sites)
-    return _fit(design, search, path, len(sentinels), why, notes, places, frame)
+    return _fit(design, search, path, len(sentinels), why, notes, _given(frame, model, places))
 
 
 def prepare(frame: pd.DataFrame, panel: Panel, model: Model) -> tuple[Design, tuple[str, ...]]:
@@ -132,6 +144,11 @@ def prepare(frame: pd.DataFrame, panel: Panel, model: Model) -> tuple[Design, tu
     return design, (*frame.attrs.get("notes", ()), *notes)
 
 
+def _given(frame: pd.DataFrame, model: Model, places: Places) -> dict[str, Any]:
+    auto = tuple(name for name, value in model.to_dict().items() if value == "auto")
+    return {"auto": auto, "places": places, "reading": frame.attrs.get("reading")}
+
+
 def _fit(
     design: Design,
     search: Search,
@@ -139,8 +156,7 @@ def _fit(
     k: int,
     why: Mapping[str, Any],
     notes: tuple[str, ...],
-    places: Places,
-    frame: pd.DataFrame,
+    given: Mapping[str, Any],
 ) -> Fit:
     if not path.converged:
         warn(
@@ -156,6 +172,5 @@ def _fit(
         weights=search.weights,
         settings={**search.request.settings, **why},
         notes=(*notes, *idle),
-        places=places,
-        reading=frame.attrs.get("reading"),
+        **given,
     )

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from datetime import time, tzinfo
 from os import PathLike
 from typing import Any
 
@@ -11,7 +12,7 @@ import xarray as xr
 
 from snmabayes.arrays import Floats, Ints
 from snmabayes.errors import InputError, listing
-from snmabayes.panel.timeline import Clock, Timeline, arrange
+from snmabayes.panel.timeline import Clock, Timeline, arrange, as_dates, in_zone
 from snmabayes.reading import read_panel
 
 PanelLike = pd.DataFrame | xr.DataArray | Floats | str | PathLike[str]
@@ -89,6 +90,39 @@ class Panel:
             history.timeline.followed_by(mine),
         )
 
+    def merged(self, new: "Panel") -> "Panel":
+        """With the rows of a panel of the same sites. Its readings win, but its gaps erase none."""
+        old, later = self.to_frame(), new.to_frame()
+        if old.index.nlevels != later.index.nlevels or self.timeline.clock != new.timeline.clock:
+            raise InputError(
+                f"the new rows are not indexed as the fit's are: {show_row(new.index[-1])} "
+                f"against {show_row(self.index[-1])}"
+            )
+        if self.timeline.clock.dated and not _alike(old.index, later.index):
+            zone = as_dates(old.index.get_level_values(-1)).tz  # type: ignore[union-attr]
+            for frame in (old, later):
+                frame.index = _dated(frame.index, zone, self.timeline.clock)
+        index = old.index.append(later.index[~later.index.isin(old.index)])
+        later, old = later.reindex(index).to_numpy(), old.reindex(index).to_numpy()
+        order, timeline = arrange(index, self.timeline.clock)
+        values, covariates = np.hsplit(
+            np.where(np.isnan(later), old, later)[order], [len(self.sites)]
+        )
+        index = index[order].set_names(self.index.names)
+        return Panel(values, covariates, index, self.sites, timeline)
+
+    def to_frame(self) -> pd.DataFrame:
+        """The sites and then the covariates, with columns numbered from 0."""
+        return pd.DataFrame(np.hstack([self.values, self.covariates]), self.index)
+
+
+def show_row(label: object) -> str:
+    """A row's label as messages give it."""
+    if isinstance(label, tuple):
+        return ", ".join(map(show_row, label))
+    midnight = isinstance(label, pd.Timestamp) and label.time() == time()
+    return f"{label:%Y-%m-%d}" if midnight else str(label)
+
 
 def as_frame(data: Any) -> pd.DataFrame:
     """Any accepted form of a panel as a DataFrame, time down and sites across."""
@@ -126,6 +160,19 @@ def by_site(
     if default is None and matched.isna().any():
         raise InputError(f"no {what} is given for the site {listing(sites[matched.isna()])}")
     return matched if default is None else matched.fillna(default)
+
+
+def _alike(one: pd.Index, other: pd.Index) -> bool:
+    mine, theirs = one.get_level_values(-1), other.get_level_values(-1)
+    return bool(mine.dtype == theirs.dtype and mine.inferred_type == theirs.inferred_type)
+
+
+def _dated(index: pd.Index, zone: tzinfo | None, clock: Clock) -> pd.Index:
+    dates = pd.DatetimeIndex(as_dates(index.get_level_values(-1)))
+    dates = in_zone(dates if dates.tz or clock.local else dates.tz_localize("UTC"), zone)
+    if index.nlevels == 1:
+        return dates
+    return pd.MultiIndex.from_arrays([index.get_level_values(0), dates])
 
 
 def _from_xarray(array: xr.DataArray) -> pd.DataFrame:

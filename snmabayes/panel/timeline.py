@@ -1,6 +1,7 @@
 """Where each row of a panel stands in time, so that no lag crosses a gap or an episode's edge."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from datetime import tzinfo
 from functools import cached_property
 from typing import Literal
 
@@ -15,14 +16,25 @@ DAYS_PER_YEAR = 365.2425
 
 @dataclass(frozen=True)
 class Clock:
-    """The kind of a time axis and its step: in days for dates, in working days for weekdays."""
+    """The kind of a time axis and its step: in days for dates, in working days for weekdays.
+
+    Attributes:
+        local: Dates with a time zone are read off the wall clock, on which a day has 24 hours.
+    """
 
     kind: Literal["date", "weekday", "number", "label"]
     step: float = 1.0
+    local: bool = False
 
     @property
     def dated(self) -> bool:
         return self.kind in ("date", "weekday")
+
+    @property
+    def months(self) -> int:
+        """The step in calendar months, or 0 if it is no such step."""
+        months = self.step * 12 / DAYS_PER_YEAR
+        return round(months) if self.kind == "date" and abs(months - round(months)) <= 0.05 else 0
 
     def later(self, times: pd.Index, steps: int) -> pd.Index:
         """The times `steps` after `times`. Labels that are not times have no successor."""
@@ -31,14 +43,15 @@ class Clock:
             numeric = self.kind == "number" and pd.api.types.is_numeric_dtype(times)
             step = int(self.step) if self.step.is_integer() else self.step
             return times + steps * step if numeric else pd.Index([None] * len(times))
+        if dates.tz is not None and (self.local or (self.step > 0.9 and dates.is_normalized)):
+            return in_zone(self.later(dates.tz_localize(None), steps), dates.tz)
         if self.kind == "weekday":
             return dates + pd.offsets.BDay(steps)
-        months = self.step * 12 / DAYS_PER_YEAR
-        if round(months) == 0 or abs(months - round(months)) > 0.05:
+        if not self.months:
             return dates + pd.Timedelta(days=self.step * steps).round("s")
         if dates.is_month_end.all():
-            return dates + pd.offsets.MonthEnd(round(months) * steps)
-        return dates + pd.DateOffset(months=round(months) * steps)
+            return dates + pd.offsets.MonthEnd(self.months * steps)
+        return dates + pd.DateOffset(months=self.months * steps)
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,8 +117,21 @@ def as_dates(times: pd.Index) -> pd.DatetimeIndex | None:
         return None
     if not times.astype(str).str.match(r"\d{4}-\d\d-\d\d").all():
         return None
-    dates = pd.to_datetime(times.astype(str), format="ISO8601", errors="coerce")
+    text, offset = times.astype(str), r"(?<=:\d\d)(Z|[+-]\d\d:?\d\d)$"
+    # Offsets that change with the clocks name no zone: days are local, and hours universal.
+    mixed = text.str.extract(offset, expand=False).nunique() > 1
+    if mixed and (wall := text.str.replace(offset, "", regex=True)).str[10:].nunique() == 1:
+        text, mixed = wall, False
+    dates = pd.to_datetime(text, format="ISO8601", errors="coerce", utc=mixed)
     return None if dates.hasnans else dates
+
+
+def in_zone(dates: pd.DatetimeIndex, zone: tzinfo | None) -> pd.DatetimeIndex:
+    """The same instants in `zone`, or the same wall-clock times where either side has none."""
+    if dates.tz is not None and zone is not None:
+        return dates.tz_convert(zone)
+    first = np.ones(len(dates), dtype=bool)
+    return dates.tz_localize(zone, ambiguous=first, nonexistent="shift_forward")
 
 
 def arrange(index: pd.Index, expected: Clock | None = None) -> tuple[Ints, Timeline]:
@@ -125,7 +151,7 @@ def arrange(index: pd.Index, expected: Clock | None = None) -> tuple[Ints, Timel
     episode = np.zeros(len(index), dtype=int)
     if index.nlevels == 2:
         episode = pd.factorize(index.get_level_values(0))[0]
-    time, clock = _read_times(index.get_level_values(-1))
+    time, clock = _read_times(index.get_level_values(-1), expected)
     order = np.lexsort((np.nan_to_num(time), episode))
     episode, time = episode[order], time[order]
     inside = np.diff(episode) == 0
@@ -147,10 +173,16 @@ def arrange(index: pd.Index, expected: Clock | None = None) -> tuple[Ints, Timel
     return order, Timeline(episode, position, time, clock)
 
 
-def _read_times(times: pd.Index) -> tuple[Floats, Clock]:
+def _read_times(times: pd.Index, expected: Clock | None) -> tuple[Floats, Clock]:
     if (dates := as_dates(times)) is not None:
-        instants = (dates if dates.tz is None else dates.tz_convert(None)).to_numpy()
-        return (instants - np.datetime64("1970-01-01")) / np.timedelta64(1, "D"), Clock("date")
+        local = False
+        if dates.tz is not None:
+            # Where the clocks change at midnight, a few days start at one o'clock.
+            daily = pd.Index(dates.time).value_counts(normalize=True).iloc[0] > 0.9
+            local = bool(daily) if expected is None else expected.local
+            dates = dates.tz_localize(None) if local else dates.tz_convert(None)
+        days = (dates.to_numpy() - np.datetime64("1970-01-01")) / np.timedelta64(1, "D")
+        return days, Clock("date", local=local)
     if isinstance(times, pd.TimedeltaIndex):
         return times.total_seconds().to_numpy(), Clock("number")
     if pd.api.types.is_numeric_dtype(times):
@@ -164,8 +196,8 @@ def _infer_step(clock: Clock, time: Floats, inside: Floats) -> Clock:
     step = float(np.quantile(np.diff(time)[inside], 0.5, method="lower"))
     daily = clock.dated and step == 1 and len(time) > 15
     if daily and np.is_busday(time.astype("int64").astype("datetime64[D]")).all():
-        return Clock("weekday")
-    return Clock(clock.kind, step)
+        return replace(clock, kind="weekday")
+    return replace(clock, step=step)
 
 
 def _differences(time: Floats, clock: Clock) -> Floats:

@@ -1,6 +1,8 @@
 """Row and site labels as JSON values, and back, with their types."""
 
 import datetime
+import zoneinfo
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -24,7 +26,7 @@ def _encode_level(level: pd.Index) -> dict[str, Any]:
     if isinstance(level, pd.CategoricalIndex):
         level = pd.Index(level.tolist())
     if isinstance(level, pd.DatetimeIndex):
-        zone = None if level.tz is None else str(level.tz)
+        zone = None if level.tz is None else _zone(level)
         return record | {
             "kind": "date",
             "unit": level.unit,
@@ -36,6 +38,22 @@ def _encode_level(level: pd.Index) -> dict[str, Any]:
     if isinstance(level, pd.TimedeltaIndex):
         return record | {"kind": "duration", "unit": level.unit, "values": level.asi8.tolist()}
     return record | {"kind": "plain", "values": [_encode(label) for label in level]}
+
+
+def _zone(dates: pd.DatetimeIndex) -> str:
+    """A name under which any machine finds the same clock, for these dates and years beyond."""
+    days = pd.date_range(dates.min().tz_convert("UTC"), periods=3000).append(
+        dates.tz_convert("UTC")
+    )
+    wall = days.tz_convert(dates.tz).tz_localize(None)
+    names = [str(dates.tz), str(dates.tz).rpartition("zoneinfo/")[2].rstrip("')")]
+    names.append(str(datetime.timezone(dates[0].utcoffset())))
+    for search in (lambda: names, lambda: sorted(zoneinfo.available_timezones())):
+        for name in search():
+            with suppress(KeyError, ValueError, OSError):
+                if name != "tzlocal()" and days.tz_convert(name).tz_localize(None).equals(wall):
+                    return name
+    raise InputError(f"the time zone {dates.tz} cannot be saved; use tz_convert with a named zone")
 
 
 def _decode_level(record: dict[str, Any]) -> pd.Index:
