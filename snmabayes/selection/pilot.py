@@ -78,8 +78,9 @@ def _hides_drivers(
 
 def _reach(regression: Regression, weights: Floats) -> Floats:
     """(input site,) the squared covariances of its terms with the targets, summed with weights."""
-    targets = np.nan_to_num(regression.targets - column_means(regression.targets))
-    targets, inputs = targets * np.sqrt(weights), regression.inputs
+    targets, inputs = regression.targets - column_means(regression.targets), regression.inputs
+    np.nan_to_num(targets, copy=False)
+    targets *= np.sqrt(weights)
     if len(targets) < targets.shape[1]:
         squares = np.einsum("rc,rc->c", targets @ targets.T @ inputs, inputs)
     else:

@@ -5,8 +5,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from snmabayes.analytic import estimation
+from snmabayes.analytic.acceleration import accelerate
+from snmabayes.analytic.bernoulli import BernoulliState
 from snmabayes.analytic.covariance import weighted_gram
-from snmabayes.analytic.linalg import inverse
+from snmabayes.analytic.linalg import whitener
 from snmabayes.analytic.updates import Rule
 from snmabayes.arrays import Floats, Ints
 from snmabayes.model.regression import Regression
@@ -48,7 +50,7 @@ SCHEDULES = {
         "em", 0, 1e-3, first_steps=5000, batch_steps=5000, single_steps=5000, converge=True
     ),
 }
-# The fixed points of "paper", in far fewer steps.
+# For 0/1 data: the fixed points of "paper", reached by accelerated steps where those converge.
 CAREFUL = replace(SCHEDULES["paper"], rule="mackay")
 
 
@@ -80,9 +82,16 @@ class AnalyticRanker:
         schedule = self._schedule
         later_steps = schedule.batch_steps if batch else schedule.single_steps
         steps = later_steps if self._warm else schedule.first_steps
-        state, converged = estimation.iterate(
-            self._state, schedule.rule, schedule.tolerance, steps - 1
-        )
+        state, converged = self._state, False
+        if schedule is CAREFUL and isinstance(state, BernoulliState):
+            quick, converged = accelerate(
+                state, schedule.rule, schedule.tolerance, estimation.MOST_QUICK_STEPS
+            )
+            state = quick if converged else replace(state, pace=np.ones(state.mean.shape[1]))
+        if not converged:
+            state, converged = estimation.iterate(
+                state, schedule.rule, schedule.tolerance, steps - 1
+            )
         state, statistics, _ = state.step(schedule.rule, self._weights)
         self._state, self._warm = state, True
         score = state.hyper.gamma if self._weights is None else np.maximum(statistics.cost, 0)
@@ -108,7 +117,7 @@ def _defer_stand_ins(state: estimation.State, cost: Floats, pool_size: int) -> F
         precision = weighted_gram(regression.inputs[:, columns], curvature)
         precision += np.diag(1 / prior[columns])
         # A site's precision with the weaker ones gone, over its precision with them there.
-        alone = np.linalg.cholesky(precision).diagonal() ** 2
-        variance = inverse(precision).diagonal()
-        cost[chunk[::-1][alone * variance > STAND_IN_RATIO]] += ceiling
+        root = whitener(precision)
+        ratio = np.einsum("ab,ab->b", root, root) / root.diagonal() ** 2
+        cost[chunk[::-1][ratio > STAND_IN_RATIO]] += ceiling
     return cost

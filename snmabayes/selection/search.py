@@ -19,6 +19,10 @@ from snmabayes.selection.schedule import CAREFUL, SCHEDULES, AnalyticRanker
 from snmabayes.selection.silence import stopped_sites
 from snmabayes.selection.swaps import improve
 
+# The bound takes a 0/1 cell that is all but certain for an informative one, and so misjudges
+# what a site's removal costs. Up to this many cells, the last sites are ranked without it.
+MOST_CAREFUL_CELLS, CAREFUL_SITES = 20_000, 20
+
 
 @dataclass(frozen=True, eq=False)
 class Search:
@@ -28,7 +32,6 @@ class Search:
         regression: On every site that is not excluded.
         weights: (site,) each target's weight in the removal criterion.
         stopped: (site,) those that no longer report. They are chosen only of necessity.
-        most_careful: With this many sites or fewer left, each removal follows a converged fit.
     """
 
     request: Request
@@ -36,7 +39,6 @@ class Search:
     regression: Regression
     weights: Floats
     stopped: Bools
-    most_careful: int = 0
 
     @classmethod
     def on(cls, design: Design, request: Request, tempering: float | None = None) -> "Search":
@@ -52,15 +54,6 @@ class Search:
             weights = weights / weights.mean()
         stopped = stopped_sites(design.panel, request.watched)
         return cls(request, design.model, regression, weights, stopped)
-
-    def careful(self, most: int | None = None) -> "Search":
-        """This search with no shortcut: analytic, in one group, converged, and with no bound.
-
-        With more than `most` sites, the fast schedule brings them down to that many first.
-        """
-        settings = {**self.request.settings, "backend": "analytic", "schedule": "fast"}
-        request = Request(self.request.sites, {n: v for n, v in settings.items() if n != "groups"})
-        return replace(self, request=request, most_careful=most or len(self.stopped))
 
     def walk(self, last: Ints | None = None, workers: Workers | None = None) -> Path:
         """The backward path. The required sites go last, or else those of `last`."""
@@ -107,26 +100,25 @@ class Search:
         regression = self.regression
         if len(sites) < len(regression.sites):
             regression = regression.keep(np.flatnonzero(np.isin(regression.sites, sites)))
-        batch_size, tie_rank = (
-            SCHEDULES[self.request.settings["schedule"]].batch_size,
-            self.request.tie_rank,
+        settings, model, tie_rank = self.request.settings, self.model, self.request.tie_rank
+        careful = (
+            (model.family, model.criterion) == ("bernoulli", "fit")
+            and model.approximation in ("auto", "quadrature")
+            and (settings["schedule"], settings["backend"]) == ("fast", "analytic")
+            and regression.targets.size <= MOST_CAREFUL_CELLS
         )
-        if len(sites) <= self.most_careful:
-            model = self.model
+        if careful and len(sites) <= CAREFUL_SITES:
             ranker = AnalyticRanker(
                 regression,
                 CAREFUL,
                 approximation="quadrature",
-                criterion=model.criterion,
+                criterion="fit",
                 weights=self.weights,
             )
             return eliminate(ranker, CAREFUL.batch_size, tie_rank, tier)
+        batch_size = SCHEDULES[settings["schedule"]].batch_size
         path = eliminate(self._ranker(regression), batch_size, tie_rank, tier)
-        return (
-            path.headed_by(self._among(path.order[: self.most_careful], tier))
-            if self.most_careful
-            else path
-        )
+        return path.headed_by(self._among(path.order[:CAREFUL_SITES], tier)) if careful else path
 
     def _ranker(self, regression: Regression) -> Ranker:
         settings, criterion = self.request.settings, self.model.criterion
