@@ -23,8 +23,8 @@ from snmabayes.charts.chart import (
     printable,
 )
 from snmabayes.errors import InputError, check_choice, check_count
-from snmabayes.evaluation.joined import Joined
 from snmabayes.forecasting.forecast import Forecast, unlabelled
+from snmabayes.forecasting.joined import Joined
 from snmabayes.forecasting.predictive import BernoulliPredictive, Distribution
 from snmabayes.panel.timeline import Clock, as_dates
 from snmabayes.selection.constraints import positions

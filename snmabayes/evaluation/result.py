@@ -9,10 +9,10 @@ import pandas as pd
 
 from snmabayes.arrays import Ints
 from snmabayes.display import Displayed
-from snmabayes.evaluation.joined import Joined
 from snmabayes.evaluation.scores import means
 from snmabayes.evaluation.trial import GIVEN, OURS, RIDGE, Outcome
 from snmabayes.forecasting.forecast import Forecast
+from snmabayes.forecasting.joined import Joined
 from snmabayes.selection.folds import Fold
 from snmabayes.selection.request import Request
 

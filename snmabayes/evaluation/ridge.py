@@ -46,7 +46,7 @@ def ridge_forecast(basis: Basis, readings: Floats, weights: Floats) -> Predictiv
         # waits on the other's, and a fit takes many times as long.
         with one_blas_thread():
             logit = _logistic(_reduced(inputs, rows), own, targets, weights)
-        return BernoulliPredictive(logit, np.zeros_like(logit), [], nothing, nothing)
+        return BernoulliPredictive(logit, np.zeros_like(logit), [], nothing, None)
     plain = inputs[:, regression.site_columns[:, 0]]
     choices = [_reduced(choice, rows) for choice in (plain, inputs)]
     location, variance = _linear(choices, own, targets, weights)
@@ -55,7 +55,7 @@ def ridge_forecast(basis: Basis, readings: Floats, weights: Floats) -> Predictiv
         variance=np.broadcast_to(variance, location.shape),
         gaps=[],
         coefficients=nothing,
-        factors=nothing,
+        source=None,
         transform=design.transform,
         shape=None,
     )

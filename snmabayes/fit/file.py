@@ -1,7 +1,8 @@
 """A fit as one file. docs/files.md describes the format."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,11 +10,11 @@ import xarray as xr
 
 from snmabayes.analytic.posterior import Posterior
 from snmabayes.arrays import Floats
+from snmabayes.calibration.spread import Calibration
 from snmabayes.errors import InputError, listing
-from snmabayes.forecasting.calibration import Calibration
 from snmabayes.forecasting.forecaster import Forecaster
 from snmabayes.model.declaration import Model
-from snmabayes.model.design import Design
+from snmabayes.model.design import Basis, Design
 from snmabayes.model.regression import Hyperparameters
 from snmabayes.panel.panel import Panel
 from snmabayes.panel.places import Places
@@ -32,7 +33,6 @@ _LAYOUT: dict[str, dict[str, tuple[str, ...]]] = {
     "path": {"order": ("rank",), "gamma": ("rank",), "remaining": ("rank",)},
     "hyper": {"gamma": ("sentinel",), "shared": ("shared_group",), "persistence": ("term",)},
     "posterior": {"mean": ("column", "site"), "curvature": ("origin", "covariance")},
-    "forecaster": {"factors": ("factor", "site")},
     "fit": {"weights": ("site",)},
     "calibration": {
         "coefficients": ("feature",),
@@ -69,33 +69,30 @@ class Stored:
 
 def save_fit(fit: Stored, path: PathLike) -> None:
     panel, forecaster = fit.design.panel, fit.forecaster
-    posterior, clock = forecaster.posterior, panel.timeline.clock
-    parts = {
-        "panel": panel,
-        "timeline": panel.timeline,
-        "path": fit.path,
-        "hyper": posterior.hyper,
-        "posterior": posterior,
-        "forecaster": forecaster,
-        "fit": fit,
-        "calibration": forecaster.calibration,
-    }
-    arrays = {
-        f"{name}_{field}": xr.Variable(dimensions, getattr(part, field))
-        for name, part in parts.items()
-        if part is not None
-        for field, dimensions in _LAYOUT[name].items()
-    }
-    arrays["input_squares"] = xr.Variable("column", posterior.regression.squares)
+    parts = {"panel": panel, "timeline": panel.timeline, "path": fit.path, "fit": fit}
+    arrays, scalars = _arrays(parts), {}
+    for each in (forecaster, *forecaster.others.values()):
+        posterior = each.posterior
+        parts = {"hyper": posterior.hyper, "calibration": each.calibration}
+        # A Gaussian posterior is quickly rebuilt from its variances, and is the bulk of a file.
+        if each is forecaster or posterior.regression.family != "gaussian":
+            parts["posterior"] = posterior
+        arrays |= _arrays(parts, _suffix(each.horizon))
+        scalars[str(each.horizon)] = {
+            "noise": float(posterior.hyper.noise),
+            "tempering": float(posterior.regression.tempering),
+            "converged": bool(posterior.converged),
+            "recency": each.recency,
+            "drift": each.drift,
+        }
+    arrays["input_squares"] = xr.Variable("column", forecaster.posterior.regression.squares)
     header = {
         "model": fit.design.model.to_dict(),
         "sites": encode_index(panel.sites),
         "rows": encode_index(panel.index),
-        "clock": asdict(clock),
+        "clock": asdict(panel.timeline.clock),
         "k": len(forecaster.basis.sites),
-        "noise": float(posterior.hyper.noise),
-        "tempering": float(posterior.regression.tempering),
-        "converged": bool(posterior.converged),
+        "horizons": scalars,
         "path": {"tempering": float(fit.path.tempering), "converged": bool(fit.path.converged)},
         "settings": dict(fit.settings),
         "notes": list(fit.notes),
@@ -110,8 +107,7 @@ def unpack_fit(archive: Archive, functions: Functions | None = None) -> dict[str
     """The fields of `Stored`. `functions` supplies, by name, any terms that were the user's own."""
     path, (header, arrays) = archive.path, _migrated(archive)
 
-    def fields(part: str) -> dict[str, Any]:
-        return {field: arrays[f"{part}_{field}"] for field in _LAYOUT[part]}
+    fields = partial(_fields, arrays)
 
     panel = Panel(
         **fields("panel"),
@@ -122,23 +118,19 @@ def unpack_fit(archive: Archive, functions: Functions | None = None) -> dict[str
     design = Design(panel, Model.from_dict(header["model"], functions=functions))
     ranking = Path(**fields("path"), **header["path"])
     basis = design.basis(ranking.order[: header["k"]])
-    posterior = Posterior(
-        regression=basis.regression(tempering=header["tempering"]),
-        hyper=Hyperparameters(**fields("hyper"), noise=header["noise"]),
-        converged=header["converged"],
-        **fields("posterior"),
-    )
+    others = {int(h): _forecaster(basis, int(h), v, arrays) for h, v in header["horizons"].items()}
+    forecaster = others.pop(1)
+    forecaster.others.update(others)
     if any(map(callable, design.model.terms)) and not np.allclose(
-        posterior.regression.squares, arrays["input_squares"], rtol=1e-6, atol=0
+        forecaster.posterior.regression.squares, arrays["input_squares"], rtol=1e-6, atol=0
     ):
         raise InputError(
             f"one of {listing(functions or ())} is not the function that {path} was fitted with"
         )
-    calibration = Calibration(**fields("calibration")) if design.model.calibration else None
     return dict(
         design=design,
         path=ranking,
-        forecaster=Forecaster(basis, posterior, calibration, **fields("forecaster")),
+        forecaster=forecaster,
         settings=header["settings"],
         notes=tuple(header["notes"]),
         auto=tuple(header["auto"]),
@@ -148,9 +140,47 @@ def unpack_fit(archive: Archive, functions: Functions | None = None) -> dict[str
     )
 
 
+def _suffix(horizon: int) -> str:
+    return "" if horizon == 1 else f"_{horizon}"
+
+
+def _arrays(parts: Mapping[str, Any], suffix: str = "") -> dict[str, xr.Variable]:
+    return {
+        f"{name}_{field}{suffix}": xr.Variable(
+            [dim + suffix * (dim in ("origin", "covariance")) for dim in dims], getattr(part, field)
+        )
+        for name, part in parts.items()
+        if part is not None
+        for field, dims in _LAYOUT[name].items()
+    }
+
+
+def _fields(arrays: Mapping[str, Floats], part: str, suffix: str = "") -> dict[str, Any]:
+    """Empty if the part was not stored."""
+    names = {field: f"{part}_{field}{suffix}" for field in _LAYOUT[part]}
+    return {field: arrays[name] for field, name in names.items() if name in arrays}
+
+
+def _forecaster(
+    basis: Basis, horizon: int, scalars: Mapping[str, Any], arrays: Mapping[str, Floats]
+) -> Forecaster:
+    fields = partial(_fields, arrays, suffix=_suffix(horizon))
+    regression = basis.regression(horizon, tempering=scalars["tempering"])
+    hyper = Hyperparameters(**fields("hyper"), noise=scalars["noise"])
+    stored = fields("posterior")
+    solved = (
+        Posterior(regression, hyper, **stored) if stored else Posterior.gaussian(regression, hyper)
+    )
+    posterior = replace(solved, converged=scalars["converged"])
+    calibration = Calibration(**fields("calibration")) if fields("calibration") else None
+    return Forecaster(basis, posterior, horizon, calibration, scalars["recency"], scalars["drift"])
+
+
 def _migrated(archive: Archive) -> tuple[dict[str, Any], dict[str, Floats]]:
     """The header and the arrays as the present format has them."""
     header, arrays = archive.header, archive.arrays
     if archive.version == 1:
         header = header | {"auto": [], "places": None, "reading": None}
+        scalars = {name: header[name] for name in ("noise", "tempering", "converged")}
+        header["horizons"] = {"1": scalars | {"recency": 0.0, "drift": None}}
     return header, arrays

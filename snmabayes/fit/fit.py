@@ -3,9 +3,9 @@
 import dataclasses
 import os
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -18,7 +18,8 @@ from snmabayes.fit.file import Stored, save_fit, unpack_fit
 from snmabayes.fit.update import updated
 from snmabayes.forecasting.forecast import Forecast
 from snmabayes.forecasting.forecaster import Forecaster
-from snmabayes.forecasting.recent import labelled, read_recent, with_zeros
+from snmabayes.forecasting.issuing import check_horizons, issue
+from snmabayes.forecasting.recent import labelled, with_zeros
 from snmabayes.model.declaration import Model
 from snmabayes.model.parameters import parameters
 from snmabayes.panel.panel import PanelLike
@@ -48,7 +49,6 @@ class Fit(Stored, Displayed):
     the training file was read, for `read_panel(like=fit)`.
     """
 
-    _horizons: dict[int, Forecaster] = field(default_factory=dict, init=False)
     _most_rows = 30
 
     @property
@@ -169,21 +169,24 @@ class Fit(Stored, Displayed):
         return replace(self, path=path, forecaster=forecaster, settings=settings)
 
     @one_blas_thread()
-    def forecast(self, recent: PanelLike, *, horizons: int | Iterable[int] = 1) -> Forecast:
+    def forecast(
+        self,
+        recent: PanelLike,
+        *,
+        horizons: int | Iterable[int] = 1,
+        use: Literal["sentinels", "all"] = "sentinels",
+    ) -> Forecast:
         """Forecast every site from each row of `recent`.
 
         Args:
-            recent: Only the sentinels' columns are read, by label, with any covariates'.
-                A NaN is a silent sentinel, and widens the intervals.
-            horizons: Steps ahead: a number n for 1 to n, or the steps themselves.
+            recent: The sentinels' columns, by label, with any covariates'. A NaN is a silent
+                sentinel, and widens the intervals.
+            horizons: Steps ahead: a number n for 1 to n, or the steps themselves. 0 is the
+                present, in which a reading that is used is returned as it is.
+            use: "all" also reads whatever the other sites have reported, however late or ragged.
         """
-        if not isinstance(horizons, Iterable):
-            horizons = range(1, check_count("horizons", horizons) + 1)
-        if not (steps := sorted({check_count("a horizon", step) for step in horizons})):
-            raise InputError("horizons is empty; give at least one step ahead")
-        origins, readings = read_recent(self._read(recent), self.forecaster.basis)
-        parts = {step: self._forecaster(step).predict(readings) for step in steps}
-        return Forecast(origins, self.sites, parts, self.design.panel.timeline.clock)
+        steps = check_horizons(horizons)
+        return issue(self.forecaster, self._read(recent), steps, use, self.places)
 
     @one_blas_thread()
     def update(
@@ -221,7 +224,7 @@ class Fit(Stored, Displayed):
         """
         from snmabayes.mcmc.labelled import to_pymc
 
-        fitted = self._forecaster(horizon := check_count("horizon", horizon, least=0))
+        fitted = self.forecaster.at(horizon := check_count("horizon", horizon, least=0))
         return to_pymc(
             fitted.basis,
             fitted.posterior,
@@ -257,13 +260,6 @@ class Fit(Stored, Displayed):
         if isinstance(data, str | os.PathLike):
             data = read_panel(data, like=self, **options)
         return with_zeros(labelled(data, self.design), self.forecaster.basis)
-
-    def _forecaster(self, horizon: int) -> Forecaster:
-        if horizon == 1:
-            return self.forecaster
-        if horizon not in self._horizons:
-            self._horizons[horizon] = Forecaster.fit(self.forecaster.basis, horizon)
-        return self._horizons[horizon]
 
 
 def load_fit(path: PathLike) -> Fit:

@@ -1,7 +1,7 @@
 """The labelled forecast that a user holds."""
 
-from collections.abc import Hashable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -12,12 +12,15 @@ from scipy import special
 
 from snmabayes.arrays import Floats
 from snmabayes.display import Displayed
-from snmabayes.errors import InputError, check_count, counted
+from snmabayes.errors import InputError, check_choice, check_count, counted
+from snmabayes.execution import one_blas_thread
 from snmabayes.forecasting.predictive import Distribution
+from snmabayes.forecasting.scores import HUB_LEVELS, mean_scores
+from snmabayes.forecasting.tables import keys, look_up
+from snmabayes.forecasting.totals import totals_of
 from snmabayes.panel.panel import by_site
+from snmabayes.panel.places import PER, Places, Regions
 from snmabayes.panel.timeline import Clock, as_dates
-
-HUB_LEVELS = (0.01, 0.025, *(n / 20 for n in range(1, 20)), 0.975, 0.99)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -28,6 +31,7 @@ class Forecast(Displayed):
     sites: pd.Index
     _horizons: Mapping[int, Distribution]
     _clock: Clock
+    _places: Places | None = None
     _most_rows = 12
 
     @property
@@ -61,31 +65,58 @@ class Forecast(Displayed):
         values = (part.exceedance(limits.to_numpy(float)) for part in self._horizons.values())
         return self._label(values, "probability")
 
-    def draws(self, count: int = 1000, *, seed: int = 0) -> xr.DataArray:
-        """(draw, origin, horizon, site), correlated between sites.
+    @one_blas_thread()
+    def draws(self, count: int = 1000, *, seed: int = 0, whole: bool = False) -> xr.DataArray:
+        """(draw, origin, horizon, site). Each draw is a path through the horizons, at all sites.
 
-        Different origins and horizons are drawn independently: sum over sites, not time.
+        Different origins are drawn independently. `whole` rounds the draws, for counts.
         """
-        return self._label(self._draws(count, seed, None), "value", draw=np.arange(count))
+        count, seed = check_count("count", count), check_count("seed", seed, least=0)
+        check_choice("whole", whole, (True, False))
+        values = (
+            np.stack(list(part.draws(count, np.random.default_rng(seed))), axis=1)
+            for part in self._horizons.values()
+        )
+        draws = self._label(values, "value", draw=np.arange(count))
+        return draws.round() if whole else draws
 
     def totals(
         self,
-        regions: Mapping[Any, Hashable] | pd.Series | None = None,
+        regions: Regions | None = None,
         *,
         count: int = 1000,
         seed: int = 0,
+        whole: bool = False,
     ) -> xr.DataArray:
-        """Joint draws of the sum over all sites, (draw, origin, horizon).
+        """Paths of the sum over all sites, (draw, origin, horizon); for rates, of their mean.
 
         With `regions`, which maps every site to its region, a last dimension holds each
-        region's sum. Take intervals with `.quantile([0.05, 0.95], "draw")`.
+        region's sum. `summed` gives means, quantiles and tables of the same totals.
         """
-        codes, names = np.zeros(len(self.sites), dtype=int), pd.Index(["all"])
-        if regions is not None:
-            codes, names = pd.factorize(by_site(regions, self.sites, "region"))
-        sums = self._draws(count, seed, np.eye(len(names))[codes])
-        array = self._label(sums, "total", ("region", names), draw=np.arange(count))
-        return array.isel(region=0, drop=True) if regions is None else array
+        draws = self.summed(regions).draws(count, seed=seed, whole=whole)
+        draws = draws.rename("total").rename(site="region")
+        return draws.isel(region=0, drop=True) if regions is None else draws
+
+    @one_blas_thread()
+    def summed(self, regions: Regions | None = None) -> "Forecast":
+        """The forecast of the total, or of each region's, as one whose sites are those totals.
+
+        Each total has a calibration of its own, so it is not exactly the sum of its sites.
+        """
+        return weighted(self, (self._places or Places.checked(self.sites)).weights(regions))
+
+    @one_blas_thread()
+    def score(self, observed: pd.DataFrame) -> pd.DataFrame:
+        """By horizon, the scores against a panel of what happened, and the `count` of cells.
+
+        They are rmse, wis and the coverage of the 90 % interval, or log_loss and brier for 0/1
+        data. A reading that the forecast was given is not scored.
+        """
+        scores = [
+            mean_scores(part, look_up(observed, self.origins, horizon, self.sites, self._clock))
+            for horizon, part in self._horizons.items()
+        ]
+        return pd.DataFrame(scores, pd.Index(self.horizons, name="horizon"))
 
     def latest(self) -> "Forecast":
         """The forecast from the last origin alone, or from the last of each episode."""
@@ -93,16 +124,29 @@ class Forecast(Displayed):
         if self.origins.nlevels == 2:
             rows = np.flatnonzero(~self.origins.get_level_values(0).duplicated(keep="last"))
         parts = {horizon: part.take(rows) for horizon, part in self._horizons.items()}
-        return Forecast(self.origins[rows], self.sites, parts, self._clock)
+        return replace(self, origins=self.origins[rows], _horizons=parts)
 
     def to_frame(self, levels: Sequence[float] = (0.05, 0.25, 0.5, 0.75, 0.95)) -> pd.DataFrame:
-        """A tidy table: origin, horizon, the time forecast, site, mean, and a column per level."""
+        """A tidy table: origin, horizon, the time forecast, site, mean, and a column per level.
+
+        With the present, `observed` marks the readings that were given. With populations, the
+        columns that start with "rate" are per 100,000 people.
+        """
         table = self._keys()
         table["mean"] = self.mean.to_numpy().ravel()
         for level, values in zip(
             levels, self.quantile(levels).to_numpy() if len(levels) else (), strict=True
         ):
             table[f"q{level:g}"] = values.ravel()
+        parts, shape = self._horizons.values(), (len(self.origins), len(self.sites))
+        if self._places and (factor := self._places.to_rate()) is not None:
+            names = ["mean", *(f"q{level:g}" for level in levels)]
+            for name in () if any(part.events for part in parts) else names:
+                rate = "rate" if name == "mean" else f"rate_{name}"
+                table[rate] = table[name] * np.resize(factor.to_numpy(), len(table))
+        if 0 in self._horizons:
+            known = [np.broadcast_to(part.is_known(), shape) for part in parts]
+            table["observed"] = np.stack(known, axis=1).ravel()
         return table
 
     def to_hub(self, target: str) -> pd.DataFrame:
@@ -133,10 +177,11 @@ class Forecast(Displayed):
 
     def _headline(self) -> str:
         origin = self.origins[-1:].get_level_values(-1).astype(str)[0]
+        ahead = f"{counted(self.horizons[0], 'step')} ahead" if self.horizons[0] else "the present"
         return (
             f"Forecast of {counted(len(self.sites), 'site')} from "
             f"{counted(len(self.origins), 'origin')}, at horizons {self.horizons}. "
-            f"From the last origin, {origin}, {counted(self.horizons[0], 'step')} ahead:"
+            f"From the last origin, {origin}, {ahead}:"
         )
 
     def _preview(self) -> pd.DataFrame:
@@ -145,46 +190,28 @@ class Forecast(Displayed):
         table = {"mean": self.mean.to_numpy()[-1, 0], "q0.05": low, "q0.95": high}
         return pd.DataFrame(table, index=self.sites.rename("site")).round(3)
 
-    def _draws(self, count: int, seed: int, membership: Floats | None) -> Iterable[Floats]:
-        count, seed = check_count("count", count), check_count("seed", seed, least=0)
-        by_horizon = []
-        for horizon, part in self._horizons.items():
-            draws = part.draws(count, np.random.default_rng([seed, horizon]))
-            by_horizon.append(
-                np.stack([d if membership is None else d @ membership for d in draws], 1)
-            )
-        return by_horizon
-
     def _keys(self) -> pd.DataFrame:
-        """One row per (origin, horizon, site), in that order."""
-        times, n_sites = self.origins.get_level_values(-1), len(self.sites)
-        origin, horizon, site = np.indices((len(times), len(self.horizons), n_sites)).reshape(3, -1)
-        first, *others = (self._clock.later(times, steps) for steps in self.horizons)
-        table = {
-            "origin": times[origin],
-            "horizon": np.array(self.horizons)[horizon],
-            "time": first.append(others)[horizon * len(times) + origin],
-            "site": self.sites[site],
-        }
-        if self.origins.nlevels == 2:
-            table = {"episode": self.origins.get_level_values(0)[origin], **table}
-        return pd.DataFrame(table)
+        return keys(self.origins, self.horizons, self.sites, self._clock)
 
-    def _label(
-        self,
-        by_horizon: Iterable[Floats],
-        name: str,
-        last: tuple[str, pd.Index] | None = None,
-        **leading: Floats,
-    ) -> xr.DataArray:
-        dimension, labels = last or ("site", self.sites)
-        coords = {**leading, "horizon": self.horizons, dimension: labels.rename(dimension)}
-        dims = [*leading, "origin", "horizon", dimension]
+    def _label(self, by_horizon: Iterable[Floats], name: str, **leading: Floats) -> xr.DataArray:
+        coords = {**leading, "horizon": self.horizons, "site": self.sites.rename("site")}
+        dims = [*leading, "origin", "horizon", "site"]
         array = xr.DataArray(np.stack(list(by_horizon), axis=-2), coords, dims, name)
         if self.origins.nlevels == 1:
             return array.assign_coords(origin=self.origins.rename("origin"))
         origins = self.origins.set_names(["episode", "time"])
         return array.assign_coords(xr.Coordinates.from_pandas_multiindex(origins, "origin"))
+
+
+def weighted(forecast: Forecast, weights: pd.DataFrame) -> Forecast:
+    """The forecast of (site, total) weighted sums, with each total's population if it has one."""
+    parts = {h: totals_of(part, weights.to_numpy()) for h, part in forecast._horizons.items()}
+    names, places = weights.columns.rename("site"), forecast._places
+    factor = None if places is None else places.to_rate(weights)
+    if factor is None or any(part.events for part in forecast._horizons.values()):
+        return Forecast(forecast.origins, names, parts, forecast._clock)
+    people = Places(pd.DataFrame({"population": PER / factor.to_numpy()}, names))
+    return Forecast(forecast.origins, names, parts, forecast._clock, people)
 
 
 def unlabelled(forecast: Forecast, horizon: int) -> tuple[Distribution, Clock]:

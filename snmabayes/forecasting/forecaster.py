@@ -1,23 +1,28 @@
 """Fit the model on a given set of sentinels, at one horizon, and predict from it."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
 from snmabayes.analytic.cross_validation import choose_tempering, out_of_fold
 from snmabayes.analytic.estimation import MOST_STEPS, estimate
-from snmabayes.analytic.logistic import moderated_sigmoid
+from snmabayes.analytic.logistic import LEAST_PROBABILITY, moderated_sigmoid
 from snmabayes.analytic.posterior import Posterior
-from snmabayes.arrays import Floats
+from snmabayes.arrays import Bools, Floats
+from snmabayes.calibration import recency
+from snmabayes.calibration.drift import drift_rate, mean_square
+from snmabayes.calibration.record import Record
+from snmabayes.calibration.spread import Calibration
 from snmabayes.errors import ConvergenceWarning, warn
-from snmabayes.forecasting.calibration import Calibration
-from snmabayes.forecasting.dependence import factors_of_errors, factors_of_events
 from snmabayes.forecasting.predictive import BernoulliPredictive, GaussianPredictive, Predictive
-from snmabayes.model.design import Basis, Design
+from snmabayes.model.design import Basis
 from snmabayes.model.imputation import Gap, gap_variance
 
 # In the calibration of a single series, a residual's weight halves over this share of it.
 HALF_LIFE = 0.3
+# A record of more cells is kept in single precision.
+MOST_DOUBLE_CELLS = 1_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,13 +32,18 @@ class Forecaster:
     Each horizon has a regression of its own: iterating one step would need every site.
 
     Attributes:
-        factors: (factor, site), see `Predictive`.
+        recency: The share of the recent rows' estimate in the links of unwatched sites.
+        drift: See `drift_rate`. With None the spread never departs from the calibration's.
+        others: Those of other horizons on the same sentinels, as far as they have been fitted.
     """
 
     basis: Basis
     posterior: Posterior
-    calibration: Calibration | None
-    factors: Floats
+    horizon: int = 1
+    calibration: Calibration | None = None
+    recency: float = 0.0
+    drift: float | None = None
+    others: dict[int, "Forecaster"] = field(default_factory=dict, init=False)
 
     @classmethod
     def fit(cls, basis: Basis, horizon: int = 1) -> "Forecaster":
@@ -48,37 +58,147 @@ class Forecaster:
                 "so its gammas are approximate; more rows, fewer terms or some pooling help",
                 ConvergenceWarning,
             )
+        plain = cls(basis, posterior, horizon)
+        return plain._calibrated() if design.model.calibration else plain
+
+    def at(self, horizon: int) -> "Forecaster":
+        if horizon != self.horizon and horizon not in self.others:
+            self.others[horizon] = Forecaster.fit(self.basis, horizon)
+        return self.others.get(horizon, self)
+
+    @cached_property
+    def unwatched(self) -> Bools:
+        return ~np.isin(np.arange(self.posterior.regression.n_targets), self.basis.sites)
+
+    @cached_property
+    def coefficients(self) -> Floats:
+        """(column, site) the links that forecasts use."""
+        mean = self.posterior.mean
+        if not self.recency:
+            return mean
+        links = recency.recent_links(self.posterior.regression, self._complete_targets())
+        links -= mean
+        links *= self.recency * self.unwatched
+        return np.add(links, mean, out=links)
+
+    @cached_property
+    def record(self) -> Record:
+        regression = self.posterior.regression
         if regression.family == "bernoulli":
             inputs = regression.inputs
-            fitted = moderated_sigmoid(inputs @ posterior.mean, posterior.variance(inputs))
-            return cls(basis, posterior, None, factors_of_events(regression.targets, fitted))
-        if design.model.calibration:
-            return cls(basis, posterior, *_calibrate(design, posterior))
-        return cls(basis, posterior, None, np.empty((0, regression.n_targets)))
+            fitted = moderated_sigmoid(inputs @ self.coefficients, self.posterior.variance(inputs))
+            fitted = np.clip(fitted, LEAST_PROBABILITY, 1 - LEAST_PROBABILITY)
+            return self._record(fitted, fitted * (1 - fitted))
+        location, leverage = out_of_fold(regression, self.posterior.hyper)
+        if self.recency:
+            location += self.recency * self._to_recent(location)
+        location = self._floored(location)
+        return self._record(location, self._variance(np.abs(location), leverage))
+
+    @cached_property
+    def usual(self) -> float:
+        """The mean square of the sentinels' standardised errors in training."""
+        record = self.record.at(self.basis.sites)
+        return mean_square(record.errors(), record.cell_weights())
+
+    @property
+    def factors(self) -> Floats:
+        """(factor, site) F, where F'F is the correlation between sites' errors."""
+        if self.posterior.regression.family == "bernoulli":
+            return self.record.loadings
+        return self.record.factors() if self.calibration else np.empty((0, len(self.unwatched)))
 
     def predict(self, readings: Floats) -> Predictive:
-        """The forecast from each row of `Design.readings`."""
-        basis, posterior, design = self.basis, self.posterior, self.basis.design
+        """The forecast from each row of `Design.readings`, taken by itself."""
+        basis, links, transform = self.basis, self.coefficients, self.basis.design.transform
         inputs, gaps = basis.inputs(readings), basis.gaps(readings)
-        location, variance = inputs @ posterior.mean, _link_variance(posterior, inputs, gaps)
-        if design.model.family == "bernoulli":
-            return BernoulliPredictive(location, variance, gaps, posterior.mean, self.factors)
-        noise, calibration = posterior.hyper.noise, self.calibration
-        if calibration is None:
-            variance = variance + noise
-        else:
-            location = _floored(design, location)
-            level = np.sqrt(location**2 + gap_variance(gaps, posterior.mean, len(inputs)))
-            variance = calibration.variance(level, variance / noise)
+        location, variance = inputs @ links, _link_variance(self.posterior, inputs, gaps)
+        if basis.design.model.family == "bernoulli":
+            return BernoulliPredictive(location, variance, gaps, links, self)
+        if self.calibration:
+            location = self._floored(location)
+        level = np.sqrt(location**2 + gap_variance(gaps, links, len(inputs)))
         return GaussianPredictive(
-            location=location + design.transform.offset,
-            variance=variance,
+            location=location + transform.offset,
+            variance=self._variance(level, variance / self.posterior.hyper.noise),
             gaps=gaps,
-            coefficients=posterior.mean,
-            factors=self.factors,
-            transform=design.transform,
-            shape=None if calibration is None else calibration.shape,
+            coefficients=links,
+            source=self,
+            transform=transform,
+            shape=self.calibration.shape if self.calibration else None,
         )
+
+    def _calibrated(self) -> "Forecaster":
+        design, regression = self.basis.design, self.posterior.regression
+        location, leverage = out_of_fold(regression, self.posterior.hyper)
+        weights, share = self._row_weights()[:, None], 0.0
+        if design.transform.root:
+            # An error in a root counts for more, in cases, the higher the level.
+            least = 0.1 * np.nanstd(regression.targets - location) or 1.0
+            weights = weights * (self._floored(location) + design.transform.offset + least)
+        if series := design.panel.index.nlevels == 1:
+            change = self._to_recent(location)
+            residuals = regression.targets - location
+            share = recency.share_of_recent(residuals, change, weights * self.unwatched)
+            location += share * change
+            del change
+        location = self._floored(location)
+        residuals, level = self._scored() - location, np.abs(location)
+        calibration = Calibration.fit(residuals, level, leverage, weights)
+        if self.horizon == 0 and self.unwatched.any():
+            # A sentinel's present is in doubt only when it is silent, and its gap says how much.
+            calibration.site_factor[self.basis.sites] = 1e-3
+        record = self._record(location, calibration.variance(level, leverage))
+        drift = drift_rate(record, self.unwatched) if series else 0.0
+        fitted = replace(self, calibration=calibration, recency=share, drift=drift)
+        vars(fitted)["record"] = record
+        return fitted
+
+    def _scored(self) -> Floats:
+        """The targets that test the forecaster. In the present, those are not the sentinels."""
+        targets = self.posterior.regression.targets
+        if self.horizon or not self.unwatched.any():
+            return targets
+        return np.where(self.unwatched, targets, np.nan)
+
+    def _record(self, location: Floats, variance: Floats) -> Record:
+        design = self.basis.design
+        kind = np.float32 if location.size > MOST_DOUBLE_CELLS else np.float64
+        return Record(
+            origins=design.origins(self.horizon),
+            n_rows=len(design.values),
+            weights=self._row_weights(),
+            location=location.astype(kind, copy=False),
+            spread=np.sqrt(variance, dtype=kind),
+            targets=self._scored(),
+        )
+
+    def _row_weights(self) -> Floats:
+        age = np.linspace(1, 0, len(self.posterior.regression.inputs))
+        return 0.5 ** (age / HALF_LIFE * (self.basis.design.panel.index.nlevels == 1))
+
+    def _variance(self, level: Floats, leverage: Floats) -> Floats:
+        if self.calibration is None:
+            return self.posterior.hyper.noise * (1 + leverage)
+        return self.calibration.variance(level, leverage)
+
+    def _floored(self, location: Floats) -> Floats:
+        transform = self.basis.design.transform
+        return np.maximum(location, -transform.offset) if transform.nonnegative else location
+
+    def _complete_targets(self) -> Floats:
+        """The targets, with the posterior's mean where one is missing."""
+        regression = self.posterior.regression
+        if not (missing := np.isnan(regression.targets)).any():
+            return regression.targets
+        return np.where(missing, regression.inputs @ self.posterior.mean, regression.targets)
+
+    def _to_recent(self, location: Floats) -> Floats:
+        """(row, site) from the posterior's out-of-fold means to those of the recent estimate."""
+        change = recency.recent_out_of_fold(self.posterior.regression, self._complete_targets())
+        change -= location
+        change *= self.unwatched
+        return change
 
 
 def _link_variance(posterior: Posterior, inputs: Floats, gaps: list[Gap]) -> Floats:
@@ -90,23 +210,3 @@ def _link_variance(posterior: Posterior, inputs: Floats, gaps: list[Gap]) -> Flo
     for gap, extra in zip(gaps, extras, strict=True):
         variance[gap.rows] += extra.sum(axis=0)
     return variance
-
-
-def _floored(design: Design, location: Floats) -> Floats:
-    transform = design.transform
-    return np.maximum(location, -transform.offset) if transform.nonnegative else location
-
-
-def _calibrate(design: Design, posterior: Posterior) -> tuple[Calibration, Floats]:
-    location, leverage = out_of_fold(posterior.regression, posterior.hyper)
-    location = _floored(design, location)
-    residuals, level = posterior.regression.targets - location, np.abs(location)
-    weights = np.ones_like(residuals)
-    if design.panel.index.nlevels == 1:
-        weights *= 0.5 ** (np.linspace(1, 0, len(weights))[:, None] / HALF_LIFE)
-    if design.transform.root:
-        # An error in a root counts for more, in cases, the higher the level.
-        weights *= location + design.transform.offset + (0.1 * np.nanstd(residuals) or 1.0)
-    calibration = Calibration.fit(residuals, level, leverage, weights)
-    errors = residuals / np.sqrt(calibration.variance(level, leverage))
-    return calibration, factors_of_errors(errors, weights.mean(axis=1))

@@ -6,16 +6,17 @@ fixed scores, and joint draws take correlated ones.
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Self
+from typing import Protocol, Self
 
 import numpy as np
 from scipy import special
 
 from snmabayes.analytic.logistic import moderated_sigmoid
-from snmabayes.arrays import Floats, Ints
-from snmabayes.forecasting.calibration import SCORES
+from snmabayes.arrays import Bools, Floats, Ints
+from snmabayes.calibration.record import Record
+from snmabayes.calibration.spread import SCORES
 from snmabayes.model.imputation import Gap, gap_variance
 from snmabayes.model.transform import Transform
 
@@ -24,6 +25,15 @@ Rows = int | slice
 
 class Distribution(ABC):
     """All that a `Forecast` asks of one horizon."""
+
+    @property
+    def events(self) -> bool:
+        """Whether the values are 0 and 1."""
+        return False
+
+    def is_known(self) -> Bools:
+        """Where the value was read and not estimated. It broadcasts to (origin, site)."""
+        return np.array(False)
 
     @abstractmethod
     def mean(self) -> Floats: ...
@@ -42,7 +52,21 @@ class Distribution(ABC):
 
     @abstractmethod
     def draws(self, count: int, rng: np.random.Generator) -> Iterator[Floats]:
-        """For each origin in turn, (draw, site) joint draws."""
+        """For each origin in turn, (draw, site) joint draws.
+
+        Every horizon is given the same random numbers, and must use them so that draws are paths.
+        """
+
+
+class Source(Protocol):
+    """The forecaster, as far as joint draws need it."""
+
+    @property
+    def record(self) -> Record: ...
+
+    @property
+    def factors(self) -> Floats:
+        """(factor, site) F, where F'F is the correlation between sites' errors."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,14 +78,18 @@ class Predictive(Distribution):
         variance: Its variance had every input been known; with the noise, if Gaussian.
         gaps: The doubt about missing inputs.
         coefficients: (column, site), which carry that doubt to the forecast.
-        factors: (factor, site) F, where F'F is the correlation between sites' errors.
+        source: None if the sites are independent.
+        known: The readings that are there, and NaN elsewhere; None if there are none.
+        path: (stream,) how a site's own error is mixed from those that the horizons share.
     """
 
     location: Floats
     variance: Floats
     gaps: list[Gap]
     coefficients: Floats
-    factors: Floats
+    source: Source | None
+    known: Floats | None = field(default=None, kw_only=True)
+    path: Floats = field(default_factory=lambda: np.ones(1), kw_only=True)
 
     @property
     @abstractmethod
@@ -74,22 +102,42 @@ class Predictive(Distribution):
 
     def take(self, origins: Ints) -> Self:
         gaps = [replace(gap, rows=np.flatnonzero(np.isin(origins, gap.rows))) for gap in self.gaps]
-        return replace(
-            self, location=self.location[origins], variance=self.variance[origins], gaps=gaps
-        )
+        known = None if self.known is None else self.known[origins]
+        location, variance = self.location[origins], self.variance[origins]
+        return replace(self, location=location, variance=variance, gaps=gaps, known=known)
 
     def draws(self, count: int, rng: np.random.Generator) -> Iterator[Floats]:
+        shape = (count, self.location.shape[1])
+        factors = np.empty((0, shape[1])) if self.source is None else self.source.factors
+        scores = rng.standard_normal((count, len(factors))).astype(factors.dtype) @ factors
+        unique = np.sqrt(np.maximum(1 - np.einsum("fs,fs->s", factors, factors), 0))
+        doubts, *streams = rng.spawn(1 + len(self.path))
+        for share, stream in zip(self.path, streams, strict=True):
+            if unique.max() > 0.01:
+                scores = scores + share * unique * stream.standard_normal(shape)
         gap_at = {row: gap for gap in self.gaps for row in gap.rows}
-        unique = np.sqrt(np.maximum(1 - np.square(self.factors).sum(axis=0), 0))
         for origin, variance in enumerate(self.error_variance):
-            score = rng.standard_normal((count, len(self.factors))) @ self.factors
-            score += unique * rng.standard_normal(score.shape)
+            # Shuffled afresh, one set of scores serves every origin.
+            score = scores[rng.permutation(count)]
             if origin in gap_at:
                 effect = gap_at[origin].effect(self.coefficients)
                 error = np.sqrt(variance) * score
-                error += rng.standard_normal((count, len(effect))) @ effect
+                error += doubts.standard_normal((count, len(effect))) @ effect
                 score = error / np.sqrt(variance + self.gap_variance[origin])
             yield self.value(score, origin)
+
+    def is_known(self) -> Bools:
+        return super().is_known() if self.known is None else ~np.isnan(self.known)
+
+    def _or_known(self, values: Floats, origins: Rows = slice(None)) -> Floats:
+        if self.known is None:
+            return values
+        return np.where(np.isnan(self.known[origins]), values, self.known[origins])
+
+    def _or_certain(self, probability: Floats, threshold: Floats) -> Floats:
+        if self.known is None:
+            return probability
+        return np.where(np.isnan(self.known), probability, self.known > threshold)
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,19 +157,30 @@ class GaussianPredictive(Predictive):
 
     def value(self, score: Floats, origins: Rows = slice(None)) -> Floats:
         error = score if self.shape is None else np.interp(score, SCORES, self.shape)
-        return self.transform.backward(self.location[origins] + self.spread[origins] * error)
+        values = self.transform.backward(self.location[origins] + self.spread[origins] * error)
+        return self._or_known(values, origins)
 
     def mean(self) -> Floats:
-        if self.shape is None and not self.transform.nonnegative:
-            return self.transform.backward(self.location)
-        weights = np.exp(-(SCORES**2) / 2)
-        return sum(w * self.value(s) for s, w in zip(SCORES, weights, strict=True)) / weights.sum()
+        transform, location, spread = self.transform, self.location, self.spread
+        if self.shape is None and not transform.nonnegative:
+            return self._or_known(transform.backward(location))
+        errors, weights = SCORES if self.shape is None else self.shape, np.exp(-(SCORES**2) / 2)
+        # The moments of the tabulated errors, from each one upward: those below give zero.
+        moments = weights / weights.sum() * errors ** np.arange(3)[:, None]
+        moments = np.pad(np.cumsum(moments[:, ::-1], axis=1)[:, ::-1], ((0, 0), (0, 1)))
+        first = np.searchsorted(errors, -location / spread) if transform.nonnegative else 0
+        mass, mean, square = moments[:, first]
+        if not transform.root:
+            return self._or_known(transform.scale * (location * mass + spread * mean))
+        total = location * (location * mass + 2 * spread * mean) + spread**2 * square
+        return self._or_known(transform.scale**2 * np.maximum(total, 0))
 
     def exceedance(self, threshold: Floats) -> Floats:
         score = (self.transform.forward(threshold) - self.location) / self.spread
         if self.shape is not None:
             score = np.interp(score, self.shape, SCORES)
-        return np.where(self.transform.nonnegative & (threshold < 0), 1.0, special.ndtr(-score))
+        chance = np.where(self.transform.nonnegative & (threshold < 0), 1.0, special.ndtr(-score))
+        return self._or_certain(chance, threshold)
 
 
 @dataclass(frozen=True, eq=False)
@@ -132,9 +191,18 @@ class BernoulliPredictive(Predictive):
     def error_variance(self) -> Floats:
         return self.variance + 8 / np.pi
 
+    @property
+    def events(self) -> bool:
+        return True
+
+    @property
+    def moderation(self) -> Floats:
+        """The location over the logit of the probability."""
+        return np.sqrt(1 + np.pi / 8 * (self.variance + self.gap_variance))
+
     @cached_property
     def probability(self) -> Floats:
-        return moderated_sigmoid(self.location, self.variance + self.gap_variance)
+        return self._or_known(moderated_sigmoid(self.location, self.variance + self.gap_variance))
 
     def mean(self) -> Floats:
         return self.probability

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from snmabayes.arrays import Floats, Ints
+from snmabayes.arrays import Ints
 from snmabayes.errors import InputError, listing, warn
 from snmabayes.model.defaults import require_events
 from snmabayes.model.design import Basis, Design
@@ -17,8 +17,8 @@ from snmabayes.panel.names import nearest, respelled
 from snmabayes.panel.panel import Panel, as_frame
 
 
-def read_recent(data: Any, basis: Basis) -> tuple[pd.Index, Floats]:
-    """The origins in time order, and the readings at each.
+def read_recent(data: Any, basis: Basis) -> tuple[pd.Index, Panel]:
+    """The origins in time order, and the sentinels' rows, which end with them.
 
     Where the new rows continue the training series, its rows serve as their lags.
     """
@@ -33,7 +33,7 @@ def read_recent(data: Any, basis: Basis) -> tuple[pd.Index, Floats]:
         warn("the new rows are not indexed by time as the fit's were, so the season is unknown")
     if DEPLETION in design.terms and len(joined.timeline.gaps()):
         warn("the SIR term sums every earlier reading, and skipped rows count as no cases")
-    return recent.index, design.readings(joined, basis.sites)[-len(recent.index) :]
+    return recent.index, joined
 
 
 def labelled(data: Any, design: Design) -> pd.DataFrame:

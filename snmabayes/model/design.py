@@ -12,7 +12,7 @@ from snmabayes.model.defaults import resolve
 from snmabayes.model.imputation import Gap, InputModel
 from snmabayes.model.regression import Regression
 from snmabayes.model.terms import Term, expand
-from snmabayes.model.transform import Transform
+from snmabayes.model.transform import Transform, centred
 from snmabayes.panel.panel import Panel
 from snmabayes.panel.timeline import Timeline
 
@@ -36,13 +36,16 @@ class Design:
         self.model = resolve(model, panel)
         self.terms = expand(self.model.terms)
         self.transform = Transform.fit(panel.values, self.model)
-        self.values = self.transform.forward(panel.values)
+        self.values = np.ascontiguousarray(self.transform.forward(panel.values))
+        self.values.flags.writeable = False
         self.term_offset = np.zeros((len(panel.sites), len(self.terms)))
         self.term_scale = np.ones(len(self.terms))
         for position, term in enumerate(self.terms):
             column = _compute(term, self.values, panel.timeline)
             if self.model.center:
-                self.term_offset[:, position] = offset = column_means(column)
+                self.term_offset[:, position] = offset = column_means(column) * centred(
+                    panel.values, self.model
+                )
                 column = column - offset
             if self.model.scale:
                 # A site's terms share one gamma, so none may dwarf the readings themselves.
@@ -79,7 +82,10 @@ class Design:
     def targets(self, horizon: int = 1) -> Floats:
         """(origin, site) the values that each training origin forecasts, on the model's scale."""
         rows = self.panel.timeline.neighbour(horizon)[self.origins(horizon)]
-        return self.values[rows] - self.transform.offset
+        # Horizons share one array where they can.
+        together = (np.diff(rows) == 1).all()
+        values = self.values[rows[0] : rows[-1] + 1] if together else self.values[rows]
+        return values - self.transform.offset if self.transform.offset.any() else values
 
     def error_weights(self) -> Floats:
         """(site,) what a squared error on the model's scale is worth in the data's units.

@@ -7,16 +7,19 @@ import pandas as pd
 
 from snmabayes.arrays import Floats, Ints
 from snmabayes.errors import InputError, check_count, counted
+from snmabayes.forecasting.following import Arrived
 from snmabayes.forecasting.forecaster import Forecaster
 from snmabayes.forecasting.predictive import Predictive
 from snmabayes.model.declaration import Model
 from snmabayes.model.defaults import resolve
-from snmabayes.model.design import Design
+from snmabayes.model.design import Basis, Design
 from snmabayes.panel.panel import Panel
 
 # Forward in time, this share of the rows trains the first fold, and the rest is held out.
 FIRST_TRAINING = 0.55
 FORWARD_FOLDS = 3
+# Late reports are used from this many rows before the first origin.
+REMEMBERED_ROWS = 100
 # More episodes than the first number are dealt into the second number of folds.
 MOST_SINGLE_EPISODES, EPISODE_FOLDS = 10, 5
 
@@ -51,8 +54,25 @@ class Fold:
         """What the network reads at each origin, from that row and earlier ones."""
         return design.readings(self.panel.watch(sentinels), sentinels)[self.origins]
 
-    def forecast(self, design: Design, sentinels: Ints) -> Predictive:
-        return Forecaster.fit(design.basis(sentinels)).predict(self.readings(design, sentinels))
+    def forecast(
+        self, design: Design, sentinels: Ints, *, horizon: int = 1, delay: int | None = None
+    ) -> Predictive:
+        """Of `observed`, from one step before or, with `horizon` 0, from the same row.
+
+        With a `delay`, the other sites' readings are used too, that many steps late.
+        """
+        basis = design.basis(sentinels)
+        return self.arrived(basis, horizon, delay).forecast(Forecaster.fit(basis, horizon))
+
+    def arrived(self, basis: Basis, horizon: int = 1, delay: int | None = None) -> Arrived:
+        episode = self.panel.timeline.episode
+        rows = np.flatnonzero(np.isin(episode, episode[self.origins]))
+        panel, origins = self.panel.take(rows), np.searchsorted(rows, self.origins + 1 - horizon)
+        reports = None
+        if delay is not None:
+            reports = panel.values.copy()
+            reports[: max(origins[0] - delay - REMEMBERED_ROWS, 0)] = np.nan
+        return Arrived(basis, panel.watch(basis.sites), origins, reports, delay or 0)
 
 
 def split(panel: Panel, model: Model, count: int | None = None) -> tuple[list[Fold], str]:

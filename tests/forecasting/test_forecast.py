@@ -65,7 +65,8 @@ def test_means_quantiles_exceedance_and_draws_are_one_distribution(calibration):
     assert (forecast.exceedance(-1) == 1).all()
 
 
-def test_totals_are_sums_of_the_same_draws(forecast):
+def test_totals_without_a_calibration_are_sums_of_the_same_draws():
+    forecast = sb.select(CASES, 3, model=sb.Model(calibration=False)).forecast(CASES.tail(3))
     regions = {site: "north" if i < 3 else "south" for i, site in enumerate(CASES.columns)}
     draws, totals = forecast.draws(50, seed=3), forecast.totals(regions, count=50, seed=3)
     assert_allclose(totals.sel(region="north"), draws[..., :3].sum("site"))
@@ -135,6 +136,7 @@ def test_the_latest_row_alone_continues_the_training_rows():
         assert_allclose(fit.forecast(latest).quantile(0.9), whole)
 
 
+@pytest.mark.filterwarnings("ignore::snmabayes.DataWarning")
 def test_a_row_after_a_gap_does_not_take_a_stale_row_for_its_lag():
     fit = sb.select(CASES[:100], 3)
     apart = CASES.iloc[[105, 107]]
@@ -202,7 +204,7 @@ def test_the_hub_table(forecast):
         (lambda fit: fit.forecast(CASES[fit.sentinels * 2]), "duplicate site"),
         (lambda fit: fit.forecast(CASES + np.inf), "infinite"),
         (lambda fit: fit.forecast(CASES[:0]), "0 rows"),
-        (lambda fit: fit.forecast(CASES, horizons=0), "horizons must be"),
+        (lambda fit: fit.forecast(CASES, horizons=-1), "horizons must be"),
         (lambda fit: fit.forecast(CASES, horizons=[500]), "too few rows"),
         (lambda fit: fit.forecast(CASES.asfreq("D", "ffill")), "steps of 7 days"),
         (lambda fit: fit.forecast(CASES).quantile([0.5, 95]), "between 0 and 1"),

@@ -5,15 +5,24 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from snmabayes.arrays import Floats, Ints
-from snmabayes.forecasting.predictive import Distribution, Predictive, Rows
+from snmabayes.arrays import Bools, Floats, Ints
+from snmabayes.forecasting.predictive import Distribution, Rows
 
 
 @dataclass(frozen=True, eq=False)
 class Joined(Distribution):
     """Each part's origins in turn."""
 
-    parts: Sequence[Predictive]
+    parts: Sequence[Distribution]
+
+    @property
+    def events(self) -> bool:
+        return self.parts[0].events
+
+    def is_known(self) -> Bools:
+        return np.vstack(
+            [part.is_known() | np.zeros(part.mean().shape, bool) for part in self.parts]
+        )
 
     def mean(self) -> Floats:
         return np.vstack([part.mean() for part in self.parts])
@@ -25,7 +34,7 @@ class Joined(Distribution):
         return np.vstack([part.exceedance(threshold) for part in self.parts])
 
     def take(self, origins: Ints) -> "Joined":
-        ends = np.cumsum([len(part.location) for part in self.parts])
+        ends = np.cumsum([len(part.mean()) for part in self.parts])
         within = np.split(origins, np.searchsorted(origins, ends[:-1]))
         pairs = zip(self.parts, within, [0, *ends[:-1]], strict=True)
         return Joined([part.take(rows - start) for part, rows, start in pairs])

@@ -1,14 +1,11 @@
-"""Calibration after the posterior: spread and shape from out-of-fold residuals.
-
-It is no part of the probabilistic model. `Model(calibration=False)` turns it off.
-"""
+"""The spread and shape of a forecast's errors, from out-of-fold residuals."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import special
 
-from snmabayes.arrays import Floats, column_means, runs
+from snmabayes.arrays import Floats, Ints, column_means, runs
 
 # The normal scores at which the shape is tabulated.
 SCORES = np.linspace(-4, 4, 81)
@@ -17,6 +14,8 @@ SCORES = np.linspace(-4, 4, 81)
 SITE_PRIOR, SHAPE_PRIOR = 20.0, 30.0
 TAIL_DEGREES = 5
 SWEEPS = 10
+# Of a larger panel, every so many sites stand for all in what the sites share.
+MOST_CELLS = 400_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,18 +38,27 @@ class Calibration:
     ) -> "Calibration":
         """All arguments are (row, site). A NaN residual was not observed."""
         seen = ~np.isnan(residuals)
-        weights = seen * weights / weights[seen].mean()
-        parts = _fit_variance(residuals**2 / (1 + leverage), level, weights)
+        weights = seen * weights
+        weights /= weights.sum() / seen.sum()
+        by_size = np.argsort(-weights.sum(axis=0), kind="stable")
+        some = np.sort(by_size[:: -(-residuals.size // MOST_CELLS)])
+        parts = _fit_variance(residuals**2 / (1 + leverage), level, weights, some)
         unshaped = cls(*parts, shape=SCORES)
-        errors = (residuals / np.sqrt(unshaped.variance(level, leverage)))[seen]
-        return replace(unshaped, shape=_shape(errors, weights[seen]))
+        errors = residuals[:, some] / np.sqrt(
+            unshaped.variance(level[:, some], leverage[:, some], some)
+        )
+        return replace(unshaped, shape=shape_of(errors, weights[:, some]))
 
-    def variance(self, level: Floats, leverage: Floats) -> Floats:
-        base = _combine(self.coefficients, self.site_variance, level)
-        return base * self.site_factor * (1 + leverage)
+    def variance(
+        self, level: Floats, leverage: Floats | float, sites: Ints | slice = slice(None)
+    ) -> Floats:
+        base = _combine(self.coefficients, self.site_variance[sites], level)
+        return base * self.site_factor[sites] * (1 + leverage)
 
 
-def _fit_variance(squares: Floats, level: Floats, weights: Floats) -> tuple[Floats, Floats, Floats]:
+def _fit_variance(
+    squares: Floats, level: Floats, weights: Floats, some: Ints
+) -> tuple[Floats, Floats, Floats]:
     """The coefficients, site variances and site factors that fit squared errors."""
     typical = max(float(np.nanmean(squares)), 1e-20)
     site_variance = np.where(np.isnan(squares).all(axis=0), typical, column_means(squares))
@@ -58,14 +66,15 @@ def _fit_variance(squares: Floats, level: Floats, weights: Floats) -> tuple[Floa
     squares = np.nan_to_num(squares) + 1e-3 * site_variance + 1e-9 * typical
     means = np.array([1, site_variance.mean(), level.mean(), np.mean(level**2)])
     coefficients = typical / 4 / np.where(means > 0, means, 1.0)
-    site_factor, site_weight = np.ones(len(site_variance)), weights.sum(axis=0)
-    # Multiplicative updates of the weighted Gaussian likelihood keep every part positive.
     cells = _Cells(weights, weights * squares, level, site_variance)
+    sample = _Cells(*(array[..., some] for array in vars(cells).values()))
+    site_factor = np.ones(len(some))
+    # Multiplicative updates of the weighted Gaussian likelihood keep every part positive.
     for _ in range(SWEEPS):
         for _ in range(2):
-            coefficients *= cells.excess_by_feature(coefficients, site_factor)
-        site_factor = (cells.excess_by_site(coefficients) + SITE_PRIOR) / (site_weight + SITE_PRIOR)
-    return coefficients, site_variance, site_factor
+            coefficients *= sample.excess_by_feature(coefficients, site_factor)
+        site_factor = sample.site_factor(coefficients)
+    return coefficients, site_variance, cells.site_factor(coefficients)
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,12 +96,12 @@ class _Cells:
             found += self._totals(self.squares[rows] * precision / site_factor * precision, level)
         return found / expected
 
-    def excess_by_site(self, coefficients: Floats) -> Floats:
+    def site_factor(self, coefficients: Floats) -> Floats:
         excess = np.zeros_like(self.site_variance)
         for rows in runs(len(self.level), 4 * len(excess)):
             base = _combine(coefficients, self.site_variance, self.level[rows])
             excess += (self.squares[rows] / base).sum(axis=0)
-        return excess
+        return (excess + SITE_PRIOR) / (self.weights.sum(axis=0) + SITE_PRIOR)
 
     def _totals(self, values: Floats, level: Floats) -> Floats:
         by_site, raised = values.sum(axis=0), values * level
@@ -106,8 +115,9 @@ def _combine(coefficients: Floats, site_variance: Floats, level: Floats) -> Floa
     return (linear + square * level) * level + (constant + by_site * site_variance)
 
 
-def _shape(errors: Floats, weights: Floats) -> Floats:
+def shape_of(errors: Floats, weights: Floats) -> Floats:
     """Weighted quantiles of standardised errors at SCORES, with a Student t's tails."""
+    errors, weights = errors[~np.isnan(errors)], weights[~np.isnan(errors)]
     levels = special.ndtr(SCORES)
     prior = special.stdtrit(TAIL_DEGREES, levels) * np.sqrt(1 - 2 / TAIL_DEGREES)
     errors = np.concatenate([errors, prior])

@@ -1,0 +1,180 @@
+"""Sums over sites, with a calibration of their own.
+
+Small biases that do not matter to one site add up over many. So the sum of the sites' forecasts is
+only the starting point: its level, spread and shape are corrected from the record of that same sum.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy import special
+
+from snmabayes.arrays import Bools, Floats, Ints
+from snmabayes.calibration.spread import SCORES, shape_of
+from snmabayes.forecasting.joined import Joined
+from snmabayes.forecasting.predictive import Distribution, GaussianPredictive, Rows
+from snmabayes.model.transform import Transform
+
+# The weight, in rows, of the belief that the sum needs no correction.
+PRIOR_ROWS = 3.0
+
+
+@dataclass(frozen=True, eq=False)
+class Totals(Distribution):
+    """(origin, total) `known` + backward(location + spread * shape(normal score)).
+
+    Attributes:
+        known: The sum of the readings that are there.
+        complete: Whether all are.
+        shape: (total, score).
+        loadings: (origin, factor, total) unit vectors. The first `n_factors` factors are those
+            of the sites' draws, and the rest stand for silent sentinels.
+    """
+
+    known: Floats
+    complete: Bools
+    location: Floats
+    spread: Floats
+    shape: Floats
+    loadings: Floats
+    n_factors: int
+    transform: Transform
+
+    def value(self, score: Floats, origins: Rows = slice(None)) -> Floats:
+        scores = np.broadcast_to(score, (*np.shape(score)[:-1], len(self.shape)))
+        errors = [np.interp(scores[..., i], SCORES, shape) for i, shape in enumerate(self.shape)]
+        rest = self.location[origins] + self.spread[origins] * np.stack(errors, axis=-1)
+        return self.known[origins] + self.transform.backward(rest)
+
+    def is_known(self) -> Bools:
+        return self.complete
+
+    def mean(self) -> Floats:
+        weights = np.exp(-(SCORES**2) / 2)
+        return np.average([self.value(score) for score in SCORES], axis=0, weights=weights)
+
+    def exceedance(self, threshold: Floats) -> Floats:
+        rest, certain = threshold - self.known, self.spread == 0
+        errors = (self.transform.forward(rest) - self.location) / np.where(certain, 1, self.spread)
+        scores = [np.interp(errors[:, i], shape, SCORES) for i, shape in enumerate(self.shape)]
+        chance = np.where(certain, errors < 0, special.ndtr(-np.stack(scores, axis=-1)))
+        return np.where(self.transform.nonnegative & (rest < 0), 1.0, chance)
+
+    def take(self, origins: Ints) -> "Totals":
+        names = ("known", "complete", "location", "spread", "loadings")
+        return replace(self, **{name: getattr(self, name)[origins] for name in names})
+
+    def draws(self, count: int, rng: np.random.Generator) -> Iterator[Floats]:
+        common, (others,) = rng.standard_normal((count, self.n_factors)), rng.spawn(1)
+        for origin, loadings in enumerate(self.loadings):
+            shared, silent = np.split(loadings, [self.n_factors])
+            scores = (common @ shared)[rng.permutation(count)]
+            scores += others.standard_normal((count, len(silent))) @ silent
+            # One draw from each stretch of equal probability, in the order of the scores.
+            place = scores.argsort(axis=0).argsort(axis=0) + others.random(scores.shape)
+            yield self.value(special.ndtri(place / count), origin)
+
+
+@dataclass(frozen=True, eq=False)
+class Summed(Distribution):
+    """Totals that have no calibration, from joint draws of the sites."""
+
+    sites: Distribution
+    weights: Floats
+
+    @cached_property
+    def sample(self) -> Floats:
+        return np.stack(list(self.draws(2000, np.random.default_rng(0))), axis=1)
+
+    def mean(self) -> Floats:
+        return self.sites.mean() @ self.weights
+
+    def value(self, score: Floats, origins: Rows = slice(None)) -> Floats:
+        return np.quantile(self.sample[:, origins], special.ndtr(score), 0, method="inverted_cdf")
+
+    def exceedance(self, threshold: Floats) -> Floats:
+        return (self.sample > threshold).mean(axis=0)
+
+    def take(self, origins: Ints) -> "Summed":
+        return Summed(self.sites.take(origins), self.weights)
+
+    def draws(self, count: int, rng: np.random.Generator) -> Iterator[Floats]:
+        return (joint @ self.weights for joint in self.sites.draws(count, rng))
+
+
+def totals_of(sites: Distribution, weights: Floats) -> Distribution:
+    """The distribution of values @ weights, for (site, total) weights of 0 or more."""
+    if isinstance(sites, Joined):
+        return Joined([totals_of(part, weights) for part in sites.parts])
+    if not isinstance(sites, GaussianPredictive) or sites.shape is None or sites.source is None:
+        return Summed(sites, weights)
+    record, factors, transform = sites.source.record, sites.source.factors, sites.transform
+    plain = replace(transform, scale=1.0)
+
+    past = record.location + transform.offset.astype(record.location.dtype)
+    seen = ~np.isnan(record.targets)
+    location, parts = _add_up(past, record.spread, seen, weights, factors, transform)
+    readings = np.nan_to_num(transform.backward(record.targets + transform.offset))
+    actual, spread = plain.forward(readings @ weights), np.linalg.norm(parts, axis=1)
+    rows = record.weights[:, None] * (spread > 0)
+    rows *= rows.sum(axis=0) / np.maximum(np.square(rows).sum(axis=0), 1e-300)
+    ratio = np.ones(weights.shape[1])
+    if transform.root:
+        squares = (rows * location**2).sum(axis=0)
+        prior = PRIOR_ROWS * squares / np.maximum(rows.sum(axis=0), 1) + 1e-300
+        ratio = ((rows * actual * location).sum(axis=0) + prior) / (squares + prior)
+    errors = (actual - ratio * location) / np.where(spread > 0, spread, np.inf)
+    size = np.sqrt(((rows * errors**2).sum(axis=0) + PRIOR_ROWS) / (rows.sum(axis=0) + PRIOR_ROWS))
+    shape = [shape_of(*pair) for pair in zip((errors / size).T, rows.T, strict=True)]
+
+    known = np.full(sites.location.shape, np.nan) if sites.known is None else sites.known
+    location, parts = _add_up(
+        sites.location, sites.spread, np.isnan(known), weights, factors, transform, sites
+    )
+    spread = np.linalg.norm(parts, axis=1)
+    return Totals(
+        known=np.nan_to_num(known) @ weights,
+        complete=np.isnan(known) @ weights == 0,
+        location=ratio * location,
+        spread=size * spread,
+        shape=np.array(shape),
+        loadings=parts / np.maximum(spread, 1e-300)[:, None],
+        n_factors=len(factors),
+        transform=plain,
+    )
+
+
+def _add_up(
+    location: Floats,
+    spread: Floats,
+    counted: Floats,
+    weights: Floats,
+    factors: Floats,
+    transform: Transform,
+    doubts: GaussianPredictive | None = None,
+) -> tuple[Floats, Floats]:
+    """The (origin, total) sum of the `counted` cells, and (origin, factor, total) its error.
+
+    Both are to first order, and on the scale of the root if the sites have one. The doubt about
+    silent sentinels takes further factors.
+    """
+    low, high = (counted * transform.backward(location + sign * spread) for sign in (-1, 1))
+    total, slope = (high + low) / 2 @ weights, (high - low) / 2 / np.maximum(spread, 1e-300)
+    gaps = [] if doubts is None else doubts.gaps
+    own = slope * (spread if doubts is None else np.sqrt(doubts.variance))
+    extra = max((gap.root.shape[1] for gap in gaps), default=0)
+    parts = np.zeros((len(total), len(factors) + extra, weights.shape[1]))
+    for column, weight in enumerate(weights.T):
+        inside = slice(None) if weight.all() else np.flatnonzero(weight)
+        scaled = (own[:, inside] * weight[inside]).astype(factors.dtype, copy=False)
+        parts[:, : len(factors), column] = scaled @ factors[:, inside].T
+        for gap in gaps:
+            effect = gap.effect(doubts.coefficients[:, inside])  # type: ignore[union-attr]
+            moved = (slope[gap.rows][:, inside] * weight[inside]) @ effect.T
+            parts[gap.rows, len(factors) : len(factors) + len(effect), column] = moved
+    if transform.root:
+        total = np.sqrt(total)
+        parts /= 2 * np.maximum(total, 1e-300)[:, None]
+    return total, parts
