@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 from snmabayes.datasets.example import load_example
 from snmabayes.datasets.simulation import Simulation, simulate
 from snmabayes.errors import ConvergenceWarning, DataWarning, InputError, WorkerError
+from snmabayes.fit.alerts import Alerts, alerts
 from snmabayes.fit.fit import Fit
 from snmabayes.fit.select import select
 from snmabayes.forecasting.forecast import Forecast
@@ -47,6 +48,7 @@ _LAZY = {
 }
 
 __all__ = [
+    "Alerts",
     "Assessment",
     "Backtest",
     "Constraints",
@@ -62,6 +64,7 @@ __all__ = [
     "Stability",
     "Validation",
     "WorkerError",
+    "alerts",
     "assess",
     "backtest",
     "compare_approximations",

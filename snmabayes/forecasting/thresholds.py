@@ -55,6 +55,8 @@ def thresholds(
     fixed = _given(given, places)
     names = np.where(np.isnan(fixed), "", "given")
     if events:
+        if (fixed[: len(history.sites)] >= 1).any():
+            raise InputError("a reading of 0 or 1 is never above 1; leave the threshold out")
         open_sites = np.flatnonzero(np.isnan(fixed[: len(history.sites)]))
         fixed[open_sites], names[open_sites] = 0, "event"
     rows = []
