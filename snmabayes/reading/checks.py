@@ -5,6 +5,7 @@ import pandas as pd
 
 from snmabayes.errors import counted, listing, quote
 from snmabayes.reading.block import Block, show_time
+from snmabayes.reading.false_sites import sums_of_sites
 from snmabayes.reading.options import Reading
 
 # An outlier is this many times its neighbours in time and nearly all of its site's values.
@@ -34,7 +35,8 @@ def check_panel(panel: pd.DataFrame, reading: Reading) -> None:
     if lowest.min() >= 0 and highest.max() <= 1 and (known == known.round()).all():
         return
     with np.errstate(over="ignore", invalid="ignore"):
-        _check_sum(panel, known, reading)
+        if not reading.before and max(highest.max(), -lowest.min()) < 1e100:
+            _check_sum(panel, known, reading)
         if reading.options.cumulative is None:
             _check_cumulative(panel, values, reading)
         if lowest.min() < 0:
@@ -48,21 +50,18 @@ def _cell(panel: pd.DataFrame, row: int, column: int) -> str:
 
 
 def _check_sum(panel: pd.DataFrame, known: np.ndarray, reading: Reading) -> None:
-    sums = known.sum(axis=0)
-    largest = int(sums.argmax())
-    if np.count_nonzero(sums) < 3:
+    sums, names = sums_of_sites(known), panel.columns
+    if not sums:
         return
-    total = known[:, largest]
-    rest = known.sum(axis=1) - total
-    # A national figure often includes a few cases of unknown place. Few rows match by chance.
-    rows = np.count_nonzero(total)
-    tolerance = 0.02 if rows >= 8 else 1e-9
-    enough = rows >= 3 or np.count_nonzero(sums) > 4
-    if enough and np.abs(total - rest).sum() <= tolerance * np.abs(total).sum():
-        reading.note(
-            f"{quote(panel.columns[largest])} equals the sum of the other sites. "
-            "If it is their total, leave it out with `drop`."
-        )
+    told = [
+        f"{quote(names[total])} equals the sum of {listing(names[np.sort(parts)], 3)}"
+        for total, parts in list(sums.items())[:3]
+    ]
+    more = listing(names[list(sums)[3:]], 100)
+    reading.note(
+        f"{'; '.join(told)}{f'; {more} are sums too' if more else ''}. "
+        "A total is no site: leave it out with `drop`."
+    )
 
 
 def _check_cumulative(panel: pd.DataFrame, values: np.ndarray, reading: Reading) -> None:

@@ -111,6 +111,9 @@ def _is_partial(
             alike = cases[cases.index.day_of_week == time.day_of_week]
             alike = alike if len(alike) else cases
             missed += alike.iloc[np.abs(alike.index - time).argmin()]
+        if not end:
+            # An outbreak starts with a few cases, however many the next days have.
+            missed = min(missed, len(beyond) * rows.iloc[:2].sum(axis=1).mean())
         if missed < _CASES_MISSED:
             reading.note(f"the rows span only part of the period {label}. The rest counts as zero.")
             return False

@@ -7,17 +7,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from snmabayes.errors import InputError, warn
+from snmabayes.errors import InputError, quote, warn
 from snmabayes.reading.assembly import assemble
 from snmabayes.reading.block import Block
 from snmabayes.reading.checks import check_blanks, check_panel
+from snmabayes.reading.false_sites import restating_sites
 from snmabayes.reading.formats.source import Source, read_table, source_name
 from snmabayes.reading.inspection import Inspection
 from snmabayes.reading.layouts.across import (
     dated_columns,
     numbered_columns,
+    plain_header,
     read_across,
-    without_prefix,
 )
 from snmabayes.reading.layouts.down import read_down, survey
 from snmabayes.reading.layouts.filters import (
@@ -101,7 +102,7 @@ def inspect_panel(source: Source, **options: Any) -> Inspection:
         block = _read_block(read_table(source, reading), reading)
         reading.refuse_unused("dayfirst", "weeks")
         refuse_unused_drops(block.sites, reading)
-        block = _without_totals(block, reading)
+        block = _only_sites(block, reading)
         block = replace(block, values=without_missing_codes(block.values, reading))
         if block.blank.all() and reading.options.blank != "zero":
             raise InputError("every value is blank. If blanks mean no cases, set `blank` to zero.")
@@ -122,14 +123,17 @@ def _read_block(table: Table, reading: Reading) -> Block:
         return read_across(table, dated, text_columns(table, others), reading)
     timing, texts = survey(table, reading)
     if timing is None:
-        header = without_prefix(table) if next(iter(table.names)) in texts else table
+        header = plain_header(table) if next(iter(table.names)) in texts else table
         if across := dated_columns(header) or numbered_columns(header, texts, reading):
+            if header.names != table.names:
+                old, new = (quote(each.names[across[0]]) for each in (table, header))
+                reading.note(f"the header was read as times: {old} is {new}.")
             return read_across(header, across, texts, reading)
     return read_down(table, timing, texts, reading)
 
 
-def _without_totals(block: Block, reading: Reading) -> Block:
-    kept = ~total_sites(block.sites, block.values, reading)
+def _only_sites(block: Block, reading: Reading) -> Block:
+    kept = ~(total_sites(block.sites, block.values, reading) | restating_sites(block, reading))
     if kept.all():
         return block
     sites = [block.sites[i] for i in np.flatnonzero(kept)]

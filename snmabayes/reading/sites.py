@@ -24,6 +24,7 @@ _NAMES = {
     "population": r"(?:pop|population|einwohner|poblacion|populacao|popolazione)(?: \d{4})?",
 }
 _RANGES = {"latitude": (-90, 90), "longitude": (-180, 360)}
+_GROUPED = {mark: re.compile(rf"[1-9]\d{{0,2}}(?:[{mark}]\d{{3}})+") for mark in ".,"}
 
 
 def read_sites(
@@ -126,6 +127,13 @@ def _amounts(table: Table, column: int, role: str, reading: Reading) -> np.ndarr
         comma = any("," in label for label in table.labels(column).names)
         options = replace(reading.options, decimal="," if comma else ".")
         reading = replace(reading, options=options)
+    written = [label for label in table.labels(column).names if re.search("[.,]", label)]
+    if role == "population" and written and reading.options.decimal is None:
+        # People are counted in whole numbers, so 330.000 has a thousands mark.
+        for mark, decimal in (".,", ",."):
+            if not table.grid.typed and all(_GROUPED[mark].fullmatch(cell) for cell in written):
+                reading.note(f"the population {quote(written[0])} was read with a thousands mark.")
+                reading = replace(reading, options=replace(reading.options, decimal=decimal))
     values = read_numbers(table, [column], reading).values[:, 0]
     low, high = _RANGES.get(role, (0, np.inf))
     if len(wrong := np.flatnonzero((values < low) | (values > high))):

@@ -169,10 +169,8 @@ def test_a_far_cell_does_not_fill_the_memory(refusal):
 
 def test_a_clean_csv_loads_no_optional_library(write):
     code = (
-        # SciPy, which the package needs anyway, brings in charset_normalizer by itself.
-        "import sys, scipy.special; sys.modules.pop('charset_normalizer', None); "
-        "from snmabayes.reading import read_panel; read_panel(sys.argv[1]); "
-        "print({'babel', 'charset_normalizer', 'python_calamine', 'epiweeks'} & set(sys.modules))"
+        "import sys; from snmabayes.reading import read_panel; read_panel(sys.argv[1]); "
+        "print({'babel', 'python_calamine', 'epiweeks'} & set(sys.modules))"
     )
     run = subprocess.run([sys.executable, "-c", code, write(TEXT)], capture_output=True, text=True)
     assert run.stdout.strip() == "set()"

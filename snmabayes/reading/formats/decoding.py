@@ -3,8 +3,10 @@
 import codecs
 import re
 from contextlib import suppress
+from itertools import islice
 
-from snmabayes.errors import InputError, listing
+from snmabayes.errors import InputError, counted, listing
+from snmabayes.reading.formats.code_pages import likeliest_encoding
 from snmabayes.reading.options import Reading
 
 # UTF-32's little-endian mark starts with UTF-16's, so it comes first.
@@ -15,12 +17,9 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8",
 }
-_FOREIGN_WORD = re.compile(rb"[A-Za-z]{0,30}[\x80-\xff][A-Za-z\x80-\xff]*")
-# What another code page looks like when it is read as Western European.
-_GARBLED = re.compile(
-    r"[\ufffd\u0192\u02c6\u02dc\u00a4\u00a6\u00a8\u00ac\u00af\u00b8]|[a-z][À-ÞŸŠŽŒ]|[À-ÿ]{4}"
-    r"|[^\W\d][\u2020-\u203a\u201a\u201e¡-©«-³µ-¹»-¿™][^\W\d]"
-)
+# The second byte of an East Asian character may be a letter or a bracket.
+_FOREIGN_WORD = re.compile(rb"[@-~]{0,30}[\x80-\xff][@-\xff]*")
+_NOT_TEXT = re.compile(rb"[\x01-\x08\x10-\x1a]")
 
 
 def to_utf8(data: bytes, reading: Reading) -> bytes:
@@ -30,6 +29,8 @@ def to_utf8(data: bytes, reading: Reading) -> bytes:
     if given and marked and not codecs.lookup(given).name.startswith(marked):
         raise InputError(f"the file is marked as {marked}, not {given}. Leave out `encoding`.")
     encoding = given or marked or _unmarked_utf16(data)
+    if not encoding and b"\x1b$B" in data:
+        encoding = "iso2022_jp"
     try:
         if encoding:
             data = data.decode(encoding).encode()
@@ -46,11 +47,21 @@ def to_utf8(data: bytes, reading: Reading) -> bytes:
         data = _guess(data, reading).encode()
     data = data.removeprefix(codecs.BOM_UTF8).rstrip(b"\x1a\x00")
     _refuse_binary(data)
-    return data
+    return _without_nul(data, reading) if b"\x00" in data else data
+
+
+def _without_nul(data: bytes, reading: Reading) -> bytes:
+    """A lone NUL is dropped. In a number, or in a run, it may stand where data was lost."""
+    lost = re.search(rb"\x00\x00|[\d.]\x00[\d.]", data)
+    row = data.count(b"\n", 0, lost.start() if lost else data.index(0)) + 1
+    if lost:
+        raise InputError(f"row {row} is damaged by a NUL byte. Mend it, or fetch the file again.")
+    reading.leave_out(f"{counted(data.count(0), 'NUL byte')} (row {row}, which is worth a look)")
+    return data.replace(b"\x00", b"")
 
 
 def _refuse_binary(data: bytes) -> None:
-    if b"\x00" in data or data.startswith(b"%PDF"):
+    if data.startswith(b"%PDF") or (b"\x00" in data and _NOT_TEXT.search(data)):
         raise InputError(
             "this is not a CSV, TSV, workbook, Parquet or netCDF file, or it is damaged. "
             "If it is text, name its encoding with `encoding`."
@@ -75,16 +86,9 @@ def _guess(data: bytes, reading: Reading) -> str:
     if reading.hint("encoding"):
         with suppress(UnicodeError):
             return data.decode(reading.hint("encoding"))
-    # A detector shown the whole file sees mostly digits, so it is shown only the words in doubt.
-    found = (match[0] for match in _FOREIGN_WORD.finditer(data))
-    foreign = list(dict.fromkeys(word for word, _ in zip(found, range(5000), strict=False)))
-    sample = b" ".join(foreign)
-    encoding: str | None = "cp1252"
-    if _GARBLED.search(sample.decode("cp1252", "replace")):
-        from charset_normalizer import from_bytes
-
-        best = from_bytes(sample, cp_exclusion=["utf_16", "utf_16_be", "utf_16_le"]).best()
-        encoding = best.encoding if best else None
+    found = (match[0] for match in islice(_FOREIGN_WORD.finditer(data), 5000))
+    foreign = [word for word in dict.fromkeys(found) if len(word) < 200]
+    encoding = likeliest_encoding(foreign[:: len(foreign) // 50 + 1])
     try:
         text = data.decode(encoding or "utf-8")
     except UnicodeError as error:

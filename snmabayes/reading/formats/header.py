@@ -1,16 +1,24 @@
 """Find the table among a file's titles, header rows, empty rows and footnotes."""
 
 import re
+from dataclasses import replace
+from itertools import accumulate
 
 import numpy as np
 
-from snmabayes.errors import InputError, counted, quote
-from snmabayes.reading.formats.remarks import is_data, leave_out_rows, without_remarks
+from snmabayes.errors import InputError, counted, listing, quote
+from snmabayes.reading.formats.remarks import (
+    is_data,
+    leave_out_rows,
+    refuse_second_table,
+    without_remarks,
+)
 from snmabayes.reading.numbers import is_mark
 from snmabayes.reading.options import Reading
 from snmabayes.reading.table import Grid, Table
-from snmabayes.reading.time.parse_label import is_date
-from snmabayes.reading.words import clean, time_unit
+from snmabayes.reading.time.parse_label import is_date, parse_stamp
+from snmabayes.reading.time.worded import without_words
+from snmabayes.reading.words import clean, matches, time_unit
 
 # The header is looked for in this many rows that are not empty.
 _TOP = 200
@@ -25,14 +33,15 @@ def find_table(grid: Grid, reading: Reading, *, of_sites: bool) -> Table:
     left = int(filled.any(axis=0).argmax())
     start = _header_start(grid, filled[rows[:_TOP], left:], rows, left)
     end = start + 1 if of_sites else _header_end(grid, rows, start, left)
-    names, first = _names(grid, rows, start, end, left, reading)
+    names, first, unwanted = _names(grid, rows, start, end, left, reading)
     leave_out_rows(grid, rows[:first], "above the header", reading)
     table = Table(grid, dict(enumerate(names)), rows[end:])
+    refuse_second_table(table, filled, rows[first:end], left)
     table = without_remarks(table, filled, left, reading, of_sites=of_sites)
     _check_widths(grid, filled, table.rows, rows[start:end], names, reading)
     return table.without(
         j for j, name in enumerate(names) if not (name or filled[table.rows, j].any())
-    )
+    ).without(unwanted)
 
 
 def _is_wordy(cells: list[str]) -> bool:
@@ -90,8 +99,8 @@ def _header_end(grid: Grid, rows: np.ndarray, start: int, left: int) -> int:
 
 def _names(
     grid: Grid, rows: np.ndarray, start: int, end: int, left: int, reading: Reading
-) -> tuple[list[str], int]:
-    """The columns' names, and the first row that went into them."""
+) -> tuple[list[str], int, list[int]]:
+    """The columns' names, the first row that went into them, and the columns of other measures."""
     block = {i: [clean(cell) for cell in grid.row(rows[i])] for i in range(max(start - 1, 0), end)}
 
     def merit(i: int) -> tuple[bool, int, bool, int]:
@@ -106,7 +115,10 @@ def _names(
     best = max(range(start, end), key=merit)
     names, taken = block[best], {best}
     pair = (best, best + 1) if best + 1 < end else (best - 1, best)
-    if pair[0] in block and _is_two_level(block[pair[0]], block[pair[1]], left):
+    unwanted: list[int] = []
+    if pair[0] in block and (chosen := _measure(block[pair[0]], block[pair[1]], left, reading)):
+        (names, unwanted), taken = chosen, set(pair)
+    elif pair[0] in block and _is_two_level(block[pair[0]], block[pair[1]], left):
         names, taken = _join_levels(block[pair[0]], block[pair[1]], left), set(pair)
         reading.note(f"two header rows were joined into names such as {quote(names[-1])}.")
     for i in sorted(block, reverse=True):
@@ -115,7 +127,31 @@ def _names(
     leave_out_rows(
         grid, rows[[i for i in range(start, end) if i not in taken]], "of header", reading
     )
-    return names, min(start, *taken)
+    return names, min(start, *taken), unwanted
+
+
+def _measure(
+    upper: list[str], lower: list[str], left: int, reading: Reading
+) -> tuple[list[str], list[int]] | None:
+    """Where one header row repeats measures and `value` names one: the names, and those to go."""
+    spread = [*upper[: left + 1], *accumulate(upper[left + 1 :], lambda last, cell: cell or last)]
+    wanted = reading.options.value
+    for measures, others in ((lower, spread), (spread, lower)):
+        both = [j for j in range(left + 1, len(upper)) if "" != measures[j] != others[j] != ""]
+        kinds = list(dict.fromkeys(measures[j] for j in both))
+        labels = list(dict.fromkeys(others[j] for j in both))
+        if wanted is not None and (found := matches(wanted, kinds)):
+            kept = [j for j in both if measures[j] == kinds[found[0]]]
+            if len(kept) == len(labels):
+                reading.options = replace(reading.options, value=None)
+                names = [other or measure for other, measure in zip(others, measures, strict=True)]
+                return names, sorted(set(both) - set(kept))
+        timed = without_words(labels) or 2 * sum(map(bool, map(parse_stamp, labels))) > len(labels)
+        repeated = len(kinds) > 1 and len(both) == len(kinds) * len(labels) > len(kinds)
+        worded = not (any(map(parse_stamp, kinds)) or without_words(kinds))
+        if timed and repeated and worded and not any(map(time_unit, [*upper[:4], *lower[:4]])):
+            raise InputError(f"each time has the measures {listing(kinds)}. Name one with `value`.")
+    return None
 
 
 def _is_two_level(upper: list[str], lower: list[str], left: int) -> bool:

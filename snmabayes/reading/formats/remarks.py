@@ -27,6 +27,38 @@ def leave_out_rows(grid: Grid, rows: np.ndarray, place: str, reading: Reading) -
         )
 
 
+def refuse_second_table(table: Table, filled: np.ndarray, header: np.ndarray, left: int) -> None:
+    """Refuse another header, or the same one over the same rows. A new page is no new table."""
+    if not len(table):
+        return
+    grid, firsts = table.grid, table.labels(left)
+    heads = [grid.row_start(row, left) for row in header]
+    counts = filled.sum(axis=1, dtype=np.int32)
+    opening = grid.row_start(table.rows[0], left)
+    suspects = firsts.rows_with(head[0] for head in heads if head[0])
+    suspects |= counts[table.rows - 1] < min(2, counts[header[-1]])
+    for i in np.flatnonzero(suspects & (counts[table.rows] > 1))[:_MOST_REMARKS]:
+        cells = grid.row_start(table.rows[i], left)
+        below = [grid.row_start(row, left) for row in table.rows[i + 1 : i + 1 + len(heads)]]
+        if not (i and below and any(map(is_data, below[-1]))):
+            continue
+        if cells in heads:
+            keyed = len(set(firsts.codes[:i])) == i or any(map(is_date, opening))
+            second = keyed and _keys(opening) in map(_keys, below)
+        else:
+            numeric = [cell for cell, top in zip(cells, opening, strict=True) if is_number(top)]
+            named = numeric and all(c and not (is_data(c) or is_mark(c)) for c in numeric[-3:])
+            second = (named and len(numeric) > 1) or "" != cells[0] == heads[-1][0]
+        if second:
+            raise InputError(
+                f"{table.row_name(i)} starts a second table. Save each table as a file of its own."
+            )
+
+
+def _keys(cells: list[str]) -> list[str]:
+    return [cells[0], *(c for c in cells[1:] if c and not (is_number(c) or is_mark(c)))]
+
+
 def without_remarks(
     table: Table, filled: np.ndarray, left: int, reading: Reading, *, of_sites: bool
 ) -> Table:
@@ -65,12 +97,8 @@ def without_remarks(
     for i in np.flatnonzero(firsts.rows_with(odd) | lone[table.rows])[:_MOST_REMARKS]:
         row = table.rows[i]
         heading = firsts.at(i) == names[left] and not lone[row]
-        if heading and list(map(clean, grid.row(row))) == names:
-            kept[i] = False
-        elif is_remark(row, closing=False):
-            if heading:
-                raise InputError(f"row {grid.numbers[row]} starts a second table. Keep only one.")
-            kept[i] = False
+        again = heading and list(map(clean, grid.row(row))) == names
+        kept[i] = not (again or is_remark(row, closing=False))
     leave_out_rows(grid, table.rows[~kept], "of remarks or repeated header", reading)
     return table.keep(kept)
 

@@ -68,12 +68,17 @@ def read_parquet(data: bytes) -> Table:
 
 
 def read_netcdf(data: bytes, reading: Reading, *, of_sites: bool) -> Table:
+    import h5py
     import xarray as xr
 
     engine = "scipy" if data.startswith(b"CDF") else "h5netcdf"
     if engine == "h5netcdf":
         with refusing_damage("netCDF file"):
             root_attributes(data)
+            # xarray loads the coordinates as it opens a file.
+            with h5py.File(io.BytesIO(data)) as file:
+                sizes = (getattr(part, "size", 0) or 0 for part in file.values())
+                check_limit("cells in the file", sum(sizes))
     with (
         refusing_damage("netCDF file"),
         xr.open_dataset(io.BytesIO(data), engine=engine, decode_timedelta=False) as dataset,

@@ -1,16 +1,14 @@
 """Spreadsheets: xlsx, and whatever else Calamine opens."""
 
 import io
-import re
-import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 
-from snmabayes.errors import InputError, counted, listing, quote
-from snmabayes.reading.limits import check_limit
+from snmabayes.errors import InputError, listing, quote
+from snmabayes.reading.formats.sheet_sizes import check_sheets
 from snmabayes.reading.options import Reading
 from snmabayes.reading.table import Grid, cells_of_rows
 from snmabayes.reading.words import choices, matches
@@ -20,7 +18,7 @@ Rows = list[list[Any]]
 
 def is_workbook(data: bytes) -> bool:
     if data.startswith(b"PK\x03\x04"):
-        return b"xl/workbook." in data or b"opendocument.spreadsheet" in data[:200]
+        return b"xl/workbook." in data or b"opendocument.spreadsheet" in data
     return data.startswith(b"\xd0\xcf\x11\xe0")
 
 
@@ -41,8 +39,7 @@ def read_workbook(data: bytes, reading: Reading) -> Grid:
     from python_calamine import CalamineWorkbook
 
     with refusing_damage("workbook"):
-        if data.startswith(b"PK"):
-            _check_archive(zipfile.ZipFile(io.BytesIO(data)), reading)
+        check_sheets(data, reading)
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
         rows = _choose_sheet(book, reading)
     if not any(rows):
@@ -51,29 +48,6 @@ def read_workbook(data: bytes, reading: Reading) -> Grid:
     texts = ([_text(cell) for cell in row] for row in rows)
     cells = cells_of_rows(texts, len(rows), max(map(len, rows)))
     return Grid(cells, len(rows), np.arange(1, len(rows) + 1), typed=typed)
-
-
-def _check_archive(archive: zipfile.ZipFile, reading: Reading) -> None:
-    """Calamine fills the whole rectangle up to the farthest cell, so measure that first."""
-    check_limit("bytes when unpacked", sum(member.file_size for member in archive.infolist()))
-    for name in archive.namelist():
-        if re.fullmatch(r"xl/worksheets/[^/]+\.xml", name):
-            sheet = archive.read(name)
-            letters, height = set(), 0
-            for cell in re.finditer(rb' r="([A-Z]+)(\d+)"[^>/]*>', sheet):
-                letters.add(cell[1])
-                height = max(height, int(cell[2]))
-            width = max(map(_column_number, letters), default=0)
-            # A cell takes Calamine four times the memory that it takes here.
-            check_limit("cells in the file", 4 * height * width)
-            if errors := sheet.count(b' t="e"'):
-                reading.note(
-                    f"{counted(errors, 'cell')} with an error such as #N/A count as empty."
-                )
-
-
-def _column_number(letters: bytes) -> int:
-    return sum((letter - 64) * 26**place for place, letter in enumerate(reversed(letters)))
 
 
 def _choose_sheet(book: Any, reading: Reading) -> Rows:
@@ -112,7 +86,7 @@ def _rows(book: Any, name: str) -> Rows:
     sheet = book.get_sheet_by_name(name)
     rows = sheet.to_python(skip_empty_area=False)
     # A label merged down several rows belongs to each. A merged number must not be counted twice.
-    for (top, left), (bottom, _) in getattr(sheet, "merged_cell_ranges", None) or []:
+    for (top, left), (bottom, _) in sheet.merged_cell_ranges or []:
         for row in rows[top + 1 : bottom + 1]:
             if left < len(row) and not isinstance(rows[top][left], int | float):
                 row[left] = rows[top][left]

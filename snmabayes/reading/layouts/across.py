@@ -15,7 +15,8 @@ from snmabayes.reading.layouts.filters import (
     without_nameless,
 )
 from snmabayes.reading.layouts.keys import episode_labels, find_episode, first_repeat
-from snmabayes.reading.layouts.long import place, refuse_repeats
+from snmabayes.reading.layouts.long import place, refuse_repeats, without_dropped_sites
+from snmabayes.reading.layouts.names import numbered, told_apart
 from snmabayes.reading.layouts.roles import find_site, is_label_column
 from snmabayes.reading.limits import check_panel_size
 from snmabayes.reading.numbers import read_numbers
@@ -24,6 +25,7 @@ from snmabayes.reading.table import Labels, Table, combine
 from snmabayes.reading.time.parse_column import FIRST_YEAR, LAST_YEAR, is_coded_date, read_times
 from snmabayes.reading.time.parse_label import is_date, parse_stamp
 from snmabayes.reading.time.row_times import unwrap, whole_days
+from snmabayes.reading.time.worded import without_words
 from snmabayes.reading.words import time_unit
 
 
@@ -53,13 +55,18 @@ def numbered_columns(table: Table, texts: list[int], reading: Reading) -> list[i
     return columns if 2 * len(columns) > len(stamps) else []
 
 
-def without_prefix(table: Table) -> Table:
-    """Take a word off the header's times if all have the same one, as in cases_2020."""
+def plain_header(table: Table) -> Table:
+    """Take the words off the header's times if all have the same, as in cases_2020 or 01週."""
     parts = {j: re.fullmatch(r"(\D+?)[ _.-]*(\d{4}.*)", name) for j, name in table.names.items()}
-    found = {j: match for j, match in parts.items() if match and not parse_stamp(match[0])}
-    if len(found) < 2 or len({match[1] for match in found.values()}) > 1:
+    found = {j: m for j, m in parts.items() if m and parse_stamp(m[2]) and not parse_stamp(m[0])}
+    if len(found) > 1 and len({match[1] for match in found.values()}) == 1:
+        return replace(table, names=table.names | {j: match[2] for j, match in found.items()})
+    # Clinic 1 and Clinic 2 are sites, if the rows are numbered too.
+    firsts = table.labels(next(iter(table.names))).names
+    if len(firsts) > 1 and len({re.sub(r"\d+", "0", name) for name in firsts}) == 1:
         return table
-    return replace(table, names=table.names | {j: match[2] for j, match in found.items()})
+    plain = without_words(list(table.names.values()))
+    return replace(table, names={j: plain.get(name, name) for j, name in table.names.items()})
 
 
 def read_across(table: Table, columns: list[int], texts: list[int], reading: Reading) -> Block:
@@ -88,6 +95,10 @@ def read_across(table: Table, columns: list[int], texts: list[int], reading: Rea
     table = _named_rows(table, named, episode, reading)
     sites, episodes = table.labels(*named), episode_labels(table, episode)
     episode_of = episode_codes(episodes, len(table))
+    sites = told_apart(table, sites, episode_of, [j for j in unused if j < columns[0]], reading)
+    if not ({*candidates} - {*named} or filtered or episodes or reading.options.aggregate):
+        names = numbered([sites.at(row) for row in range(len(table))], reading)
+        sites = Labels.of(np.arange(len(table)), names)
     shape = (int(episode_of.max()) + 1, len(sites.names))
     check_panel_size(shape[0] * len(times), shape[1])
     cells = episode_of * shape[1] + sites.codes
@@ -135,11 +146,8 @@ def _header_times(
 
 
 def _named_rows(table: Table, named: list[int], episode: int | None, reading: Reading) -> Table:
-    for what, columns in (
-        ("the site", named),
-        ("the episode", [] if episode is None else [episode]),
-    ):
-        if columns:
-            labels = table.labels(*columns)
-            table = table.keep(~labels.rows_with(asked_to_drop(labels.names, what, reading)))
+    if episode is not None:
+        labels = table.labels(episode)
+        table = table.keep(~labels.rows_with(asked_to_drop(labels.names, "the episode", reading)))
+    table = without_dropped_sites(table, named, reading, cases=False)
     return without_nameless(table, named, reading)

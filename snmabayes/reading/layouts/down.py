@@ -1,5 +1,6 @@
 """Tables whose time runs down: tell the wide layout from the long, and read the wide one."""
 
+import re
 from collections import Counter
 
 import numpy as np
@@ -9,6 +10,7 @@ from snmabayes.reading.block import Block, show_time
 from snmabayes.reading.layouts.filters import where_columns
 from snmabayes.reading.layouts.keys import date_rows, find_episode, first_repeat
 from snmabayes.reading.layouts.long import read_long
+from snmabayes.reading.layouts.names import missing_names, numbered
 from snmabayes.reading.layouts.roles import has_leading_zeros
 from snmabayes.reading.numbers import is_number, read_numbers, text_columns
 from snmabayes.reading.options import Reading
@@ -124,7 +126,7 @@ def _read_wide(
     texts: list[int],
     reading: Reading,
 ) -> Block:
-    columns = _site_columns(table, rest, texts, reading)
+    columns = _site_columns(table, timing, rest, texts, reading)
     table, times, episodes, episode_of = date_rows(table, timing, episode, columns, reading)
     times = whole_days(times, episode_of)
     if repeat := first_repeat(combine(episode_of, times.view(np.int64))):
@@ -134,7 +136,7 @@ def _read_wide(
             f"{show_time(times[first])}. Remove one, or name the column that tells them apart "
             "with `site`, `episode` or `where`."
         )
-    sites = [table.names[column] for column in columns]
+    sites = numbered([table.names[column] for column in columns], reading)
     if twice := [site for site, number in Counter(sites).items() if number > 1]:
         raise InputError(f"duplicate site names: {listing(twice)}. Give each column its own name.")
     numbers = read_numbers(table, columns, reading)
@@ -148,9 +150,12 @@ def _read_wide(
     return Block("wide", times, episodes, sites, *numbers)
 
 
-def _site_columns(table: Table, rest: list[int], texts: list[int], reading: Reading) -> list[int]:
+def _site_columns(
+    table: Table, timing: TimeColumns | None, rest: list[int], texts: list[int], reading: Reading
+) -> list[int]:
     """The columns of numbers. Any other must be plainly no site, since a typo looks the same."""
     filtered, worded = where_columns(table, reading), set(texts)
+    marks = missing_names([table.names[column] for column in rest])
     sites, others = [], []
     for column in rest:
         name = table.names[column]
@@ -158,15 +163,23 @@ def _site_columns(table: Table, rest: list[int], texts: list[int], reading: Read
             continue
         named = name and not _numbers_rows(table, column)
         unused = REMARK.fullmatch(name.lower()) and table.labels(column).names == [""]
+        if name in marks:
+            others.append(name)
+            continue
         if named and column not in worded and not unused:
             sites.append(column)
             continue
         labels = table.labels(column).names
         constant = len(labels) == 1 < len(table)
-        if column in worded and name and not (constant or REMARK.search(words(name))):
+        # Without a time, a nameless column of names may be the sites of a table with time across.
+        harmless = constant or REMARK.search(words(name)) or (timing and not name)
+        if column in worded and not (
+            harmless or (timing and _words_the_time(table, column, timing))
+        ):
             example = next(label for label in labels if label and not is_number(label))
             raise InputError(
-                f"column {quote(name)} holds text such as {quote(example)}, not numbers or dates. "
+                f"column {quote(table.column_name(column))} holds text such as {quote(example)}, "
+                "not numbers or dates. "
                 "Name it with `time`, `site` or `episode`, or leave it out with `drop`."
             )
         if column not in worded and not _numbers_rows(table, column) and labels != [""]:
@@ -180,6 +193,14 @@ def _site_columns(table: Table, rest: list[int], texts: list[int], reading: Read
     if not sites:
         raise InputError(f"none of the columns {_all_names(table)} holds a site's numbers.")
     return sites
+
+
+def _words_the_time(table: Table, column: int, timing: TimeColumns) -> bool:
+    """Whether each label is its own and has its row's year in it, as "Spring 2019" has."""
+    labels, times = table.labels(column), time_labels(table, timing)
+    years = (re.search(r"(19|20)\d\d", times.at(row)) for row in range(len(table)))
+    holds = [bool(year and year[0] in labels.at(row)) for row, year in enumerate(years)]
+    return len(labels.names) == len(table) and np.mean(holds) > 0.9
 
 
 def _numbers_rows(table: Table, column: int) -> bool:

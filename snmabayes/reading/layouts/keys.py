@@ -14,6 +14,7 @@ from snmabayes.reading.options import Reading
 from snmabayes.reading.table import Labels, Table, first_rows
 from snmabayes.reading.time.find_columns import TimeColumns
 from snmabayes.reading.time.parse_label import is_date, parse_stamp
+from snmabayes.reading.time.period_ends import whole_periods
 from snmabayes.reading.time.row_times import row_times, time_labels
 from snmabayes.reading.words import EPISODE, SUMMARY, words
 
@@ -67,7 +68,10 @@ def date_rows(
         return Dated(table, _count_rows(table, episode_of), episodes, episode_of)
     settle_columns("time", table, timing.columns, reading)
     times = row_times(table, timing, time_labels(table, timing), episode_of, reading)
-    return Dated(table, times, episodes, episode_of)
+    if values and not (whole := whole_periods(table, timing, times, reading)).all():
+        table, times = table.keep(whole), times[whole]
+        episodes = episode_labels(table, episode)
+    return Dated(table, times, episodes, episode_codes(episodes, len(table)))
 
 
 def _count_rows(table: Table, episode_of: np.ndarray) -> np.ndarray:

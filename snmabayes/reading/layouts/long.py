@@ -12,11 +12,12 @@ from snmabayes.reading.layouts.filters import (
     without_nameless,
 )
 from snmabayes.reading.layouts.keys import Dated, date_rows, first_repeat
+from snmabayes.reading.layouts.names import missing_names, told_apart
 from snmabayes.reading.layouts.roles import find_site, find_value, is_label_column, merge_spellings
 from snmabayes.reading.limits import check_panel_size
-from snmabayes.reading.numbers import Numbers, is_mark, read_numbers
+from snmabayes.reading.numbers import Numbers, read_numbers
 from snmabayes.reading.options import Reading
-from snmabayes.reading.table import Labels, Table, combine, first_rows
+from snmabayes.reading.table import Labels, Table, combine, count_distinct, first_rows
 from snmabayes.reading.time.find_columns import TimeColumns
 from snmabayes.reading.time.row_times import time_labels, whole_days
 from snmabayes.reading.words import SITE, matches, words
@@ -50,7 +51,7 @@ def read_long(
         names = listing(map(table.column_name, unused))
         reading.leave_out(f"the column {names}", asked=reading.options.value is not None)
 
-    table = _without_dropped_sites(table, named, reading, cases=value is None)
+    table = without_dropped_sites(table, named, reading, cases=value is None)
     if named:
         table = without_nameless(table, named, reading)
     dated = date_rows(table, timing, episode, values, reading)
@@ -76,21 +77,20 @@ def _settle_value(name: str, others: list[str], reading: Reading) -> None:
     reading.settled |= {"value": name, "other_columns": sorted({*known, *others[:100]} - {name})}
 
 
-def _without_dropped_sites(
+def without_dropped_sites(
     table: Table, columns: list[int], reading: Reading, *, cases: bool
 ) -> Table:
     if not columns:
         return table
     sites = table.labels(*columns)
     gone = sites.rows_with(asked_to_drop(sites.names, "the site", reading))
-    if cases:
-        # NA among two-letter codes is Namibia or Naples.
-        coded = np.median(list(map(len, sites.names))) <= 3
-        marks = [n for n in sites.names if not n or (is_mark(n) and len(n) < 5 and not coded)]
-        if (nowhere := sites.rows_with(marks) & ~gone).any():
-            first = table.row_name(int(nowhere.argmax()))
-            reading.leave_out(f"{counted(int(nowhere.sum()), 'row')} without a site ({first})")
-            gone |= nowhere
+    marks = [*missing_names(sites.names), *[""] * cases]
+    if (nowhere := sites.rows_with(marks) & ~gone).any():
+        first = int(nowhere.argmax())
+        mark = f": {quote(sites.at(first))}" if sites.at(first) else ""
+        rows = counted(int(nowhere.sum()), "row")
+        reading.leave_out(f"{rows} without a site ({table.row_name(first)}{mark})")
+        gone |= nowhere
     return table.keep(~gone)
 
 
@@ -135,6 +135,8 @@ def _spread(dated: Dated, sites: Labels, value: int, unused: list[int], reading:
     times = whole_days(dated.times, sites.codes, dated.episode_codes)
     rows, row_times, episodes = _rows_of_panel(dated, times)
     sites = merge_spellings(sites, rows, reading)
+    if count_distinct(rows, sites.codes) < len(table) or reading.hint("namesakes_by"):
+        sites = told_apart(table, sites, rows, unused, reading)
     shape = len(row_times), len(sites.names)
     check_panel_size(*shape)
     cells = rows * shape[1] + sites.codes

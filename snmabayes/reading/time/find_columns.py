@@ -1,5 +1,6 @@
 """Which columns tell the time."""
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,6 +11,7 @@ from snmabayes.reading.options import Reading
 from snmabayes.reading.table import Table, combine, strings
 from snmabayes.reading.time.parse_column import FIRST_YEAR, LAST_YEAR, is_coded_date
 from snmabayes.reading.time.parse_label import is_date, parse_stamp
+from snmabayes.reading.time.worded import without_words
 from snmabayes.reading.words import RUN, time_unit, words
 
 _RANGES = {"year": (FIRST_YEAR, LAST_YEAR), "quarter": (1, 4), "month": (1, 12), "day": (1, 31)}
@@ -39,7 +41,7 @@ def find_time_columns(table: Table, texts: list[int], reading: Reading) -> TimeC
         chosen = _named(table, columns)
     else:
         chosen = _dated(table, texts, reading) or _worded(table, units)
-        chosen = chosen or _first_column(table, texts, reading)
+        chosen = chosen or _first_column(table, texts, reading) or _in_words(table, texts)
     if chosen is None:
         return None
     if not (reading.options.time and chosen.units == ("year",)):
@@ -69,6 +71,8 @@ def _with_year(table: Table, timing: TimeColumns) -> TimeColumns:
         unit = time_unit(name, loosely=True)
         if unit and column not in units and _fits(unit, _sample(table, column), strictly=True):
             units[column] = unit
+        elif abs(column - timing.columns[0]) == 1 and _holds_years(table, column):
+            units.setdefault(column, "year")
     paired = _composite(units)
     return paired if paired and timing.columns[0] in paired.columns else timing
 
@@ -76,6 +80,28 @@ def _with_year(table: Table, timing: TimeColumns) -> TimeColumns:
 def _sample(table: Table, column: int) -> list[str]:
     cells = strings(table.sample(25).cells([column]))
     return [cell for cell in cells if cell and not is_mark(cell)]
+
+
+def _holds_years(table: Table, column: int, *, named: bool = False) -> bool:
+    """Whether nearly all cells are years. Unless the user named it, each must last some rows."""
+    cells = _sample(table, column)
+    years = sorted({int(cell) for cell in cells if re.fullmatch(r"(19|20)\d\d", cell)})
+    if sum(bool(re.search(r"(?<!\d)(1[789]|2[01])\d\d(?!\d)", c)) for c in cells) < 0.9 * len(
+        cells
+    ):
+        return False
+    if named or not years:
+        return named and bool(cells)
+    return 3 * len(years) <= len(table) and years[-1] - years[0] < len(years) + 2
+
+
+def _in_words(table: Table, texts: list[int]) -> TimeColumns | None:
+    """A column whose labels hold a year and a week, month or day, amid the same unknown words."""
+    for column in texts[:10]:
+        plain = without_words(_sample(table, column))
+        if plain and all(map(is_date, plain.values())):
+            return TimeColumns((column,), (None,))
+    return None
 
 
 def _is_dated(table: Table, column: int) -> bool:
@@ -102,9 +128,27 @@ def _named(table: Table, columns: list[int]) -> TimeColumns:
     timing = _composite(dict(zip(columns, units, strict=True)))
     if timing and len(timing.columns) == len(columns):
         return timing
+    # The names say too little, so the values tell the year, and later what the other column counts.
+    years = [column for column in columns if _holds_years(table, column, named=True)]
+    rest = [column for column in columns if column not in years]
+    if len(years) == 1 and len(rest) == 1:
+        unit = units[columns.index(rest[0])]
+        stamps = [parse_stamp(cell) for cell in _sample(table, rest[0])]
+        if unit is None and any(stamp and stamp.kind == "month name" for stamp in stamps):
+            unit = "month"
+        if unit != "day":
+            return TimeColumns((*years, *rest), ("year", unit))
+    if len(years) == 1 and len(rest) == 2:
+        months = [j for j in rest if _fits("month", table.labels(j).names, strictly=True)]
+        rest = (
+            rest[::-1]
+            if months == rest[1:] or (len(months) == 2 and years == columns[2:])
+            else rest
+        )
+        return TimeColumns((*years, *rest), ("year", "month", "day"))
     raise InputError(
         f"`time` names {listing(table.names[column] for column in columns)}. Several columns must "
-        "be named as a year with a week, a quarter or a month, or as a year, a month and a day."
+        "hold a year with a week, a quarter or a month, or a year, a month and a day."
     )
 
 

@@ -11,6 +11,7 @@ import numpy as np
 from snmabayes.errors import InputError, quote
 from snmabayes.reading.options import Reading
 from snmabayes.reading.time.parse_label import Stamp, parse_stamp
+from snmabayes.reading.time.worded import speaks_of_weeks
 from snmabayes.reading.words import time_unit, words
 
 FIRST_YEAR, LAST_YEAR = 1700, 2200
@@ -211,14 +212,18 @@ def _weeks_or_months(stamps: list[Stamp], column: _Column) -> str:
     # One 13 among months is a slip, not the start of a run of weeks.
     if max(parts) > 13 or (13 in parts and len({stamp.year for stamp in stamps}) == 1):
         return "week"
+    years = len({stamp.year for stamp in stamps})
+    if column.reading.options.weeks:
+        return "week"
     if known := column.reading.hint("period"):
         return str(known)
-    if len({stamp.year for stamp in stamps}) == 1 and not re.fullmatch(
-        r"\d{4}-\d\d", column.labels[0]
-    ):
+    if years > 1 and max(parts) == 4 and len(stamps) > 4:
+        return "quarter"
+    if years == 1 and speaks_of_weeks(column.name):
+        return "week"
+    if years == 1 and not re.fullmatch(r"\d{4}-\d\d", column.labels[0]):
         column.reading.note(
-            f"{quote(column.labels[0])} was read as a month. "
-            "If it is a week, name the column 'week'."
+            f"{quote(column.labels[0])} was read as a month. If it is a week, set `weeks`."
         )
     return "month"
 

@@ -9,6 +9,7 @@ from snmabayes.reading.table import Labels, Table, combine, first_rows
 from snmabayes.reading.time.find_columns import TimeColumns
 from snmabayes.reading.time.parse_column import read_times
 from snmabayes.reading.time.parse_label import parse_stamp
+from snmabayes.reading.time.worded import without_words
 
 
 def time_labels(table: Table, timing: TimeColumns) -> Labels:
@@ -16,6 +17,7 @@ def time_labels(table: Table, timing: TimeColumns) -> Labels:
     if len(timing.columns) == 1:
         return table.labels(*timing.columns)
     parts = [table.labels(column) for column in timing.columns]
+    parts = [Labels(part.codes, _plain(part.names)) for part in parts]
     if "" in parts[0].names:
         written = ~parts[0].rows_with([""])
         above = np.maximum.accumulate(np.where(written, np.arange(len(table)), 0))
@@ -25,13 +27,18 @@ def time_labels(table: Table, timing: TimeColumns) -> Labels:
     return Labels.of(codes, names)
 
 
+def _plain(labels: list[str]) -> list[str]:
+    plain = without_words(labels) if labels and not parse_stamp(labels[len(labels) // 2]) else {}
+    return [plain.get(label, label) for label in labels]
+
+
 def _join(parts: list[str], timing: TimeColumns) -> str:
     stamps = [parse_stamp(part) for part in parts]
     figures = [s.year for s in stamps if s and s.kind in ("number", "counted", "month name")]
     if len(figures) < len(parts):
         return " ".join(parts) if all(parts) else "".join(p for p in parts if not p.isdecimal())
     form = {"week": "{} W{:02}", "month": "{} M{:02}", "quarter": "{} Q{}", "day": "{}-{:02}-{:02}"}
-    return form[str(timing.units[-1])].format(*figures)
+    return form.get(str(timing.units[-1]), "{} {:02}").format(*figures)
 
 
 def row_times(
@@ -44,8 +51,9 @@ def row_times(
     def place(i: int) -> str:
         return table.row_name(labels.first_row(labels.names[i]))
 
-    times = read_times(labels.names, name, place, reading)[labels.codes]
-    return unwrap(times, episodes, labels.names[0], timing.units[-1], reading)
+    plain = _plain(labels.names)
+    times = read_times(plain, name, place, reading)[labels.codes]
+    return unwrap(times, episodes, plain[0], timing.units[-1], reading)
 
 
 def unwrap(
