@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from snmabayes.evaluation.stability import Stability, stability
     from snmabayes.interop.export import to_arviz
     from snmabayes.interop.traces import compare_posterior, regression_data
+    from snmabayes.reporting.bulletin import bulletin
     from snmabayes.reporting.report import report
     from snmabayes.validation.approximations import compare_approximations
     from snmabayes.validation.result import Validation
@@ -40,6 +41,7 @@ _LAZY = {
     "evaluation.stability": ("Stability", "stability"),
     "interop.export": ("to_arviz",),
     "interop.traces": ("compare_posterior", "regression_data"),
+    "reporting.bulletin": ("bulletin",),
     "reporting.report": ("report",),
     "validation.approximations": ("compare_approximations",),
     "validation.result": ("Validation",),
@@ -67,6 +69,7 @@ __all__ = [
     "alerts",
     "assess",
     "backtest",
+    "bulletin",
     "compare_approximations",
     "compare_posterior",
     "inspect_panel",

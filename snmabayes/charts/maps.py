@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,8 @@ from snmabayes.arrays import Floats, Ints
 from snmabayes.charts.chart import (
     BLUE,
     GREY,
+    HEAT,
+    INK,
     LAND,
     MID_BLUE,
     Areas,
@@ -21,6 +24,9 @@ from snmabayes.charts.chart import (
 )
 from snmabayes.errors import listing
 from snmabayes.panel.places import Places
+
+# Where the colours of HEAT change.
+CHANCES = (0.2, 0.5, 0.8)
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +58,11 @@ class Atlas:
         return ~np.isnan(self.points[:, 0])
 
     @property
+    def dot(self) -> float:
+        """A site's diameter in pixels."""
+        return float(np.clip(130 / len(self.sites) ** 0.5, 4, 13))
+
+    @property
     def omission(self) -> str:
         """A sentence on the sites that a map leaves out, if it leaves out any."""
         absent = self.sites[~self.shown]
@@ -67,8 +78,8 @@ class Atlas:
             marks.append(Areas(areas, colour, label, [tips[site] for site in drawn]))
         if dots:
             x, y = self.points[dots].T
-            size, label = float(np.clip(130 / len(self.sites) ** 0.5, 4, 13)), label * (not drawn)
-            marks.append(Points(x, y, colour, label, size, tips=[tips[site] for site in dots]))
+            texts = [tips[site] for site in dots]
+            marks.append(Points(x, y, colour, label * (not drawn), self.dot, tips=texts))
         return marks
 
     def chart(self, title: str, marks: Sequence[Mark]) -> Chart:
@@ -96,3 +107,16 @@ class Atlas:
             Points(x, y, BLUE, "Sentinel, by rank", 20, [*map(str, ranks + 1)]),
         ]
         return self.chart("Where the sentinels are", marks)
+
+    def chances(self, title: str, chance: Floats, observed: np.ndarray, tips: list[str]) -> Chart:
+        """Each site shaded by a chance, which is NaN if unknown. Observed sites carry a dot."""
+        shades = np.where(np.isnan(chance), -1, np.digitize(chance, CHANCES))
+        marks = self.shade(np.flatnonzero(shades < 0), GREY, "No threshold", tips)
+        for shade, (low, high) in enumerate(pairwise([0, *CHANCES, 1])):
+            # The key holds every shade, so that it is the same from week to week.
+            marks.append(Areas([], HEAT[shade], f"{100 * low:g}\u2013{high:.0%}"))
+            marks += self.shade(np.flatnonzero(shades == shade), HEAT[shade], "", tips)
+        seen = np.flatnonzero(observed & self.shown)
+        x, y = self.points[seen].T
+        marks.append(Points(x, y, INK, "Observed", self.dot / 3, tips=[tips[i] for i in seen]))
+        return self.chart(title, marks)

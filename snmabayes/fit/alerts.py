@@ -1,14 +1,17 @@
 """`alerts`: where readings are likely to be above their threshold, now and ahead."""
 
-from collections.abc import Iterable
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
 import pandas as pd
 
+from snmabayes.arrays import Floats
 from snmabayes.display import Displayed
-from snmabayes.errors import counted, listing, warn
+from snmabayes.errors import ConvergenceWarning, DataWarning, counted, listing, warn
 from snmabayes.execution import one_blas_thread
 from snmabayes.fit.fit import Fit, check_fit
 from snmabayes.forecasting.alerts import PROBABILITY, chances, check_probability
@@ -16,7 +19,9 @@ from snmabayes.forecasting.forecast import Forecast, unlabelled, weighted
 from snmabayes.forecasting.issuing import check_horizons
 from snmabayes.forecasting.thresholds import Threshold, are_whole, thresholds
 from snmabayes.panel.panel import PanelLike, show_row
-from snmabayes.panel.timeline import DAYS_PER_YEAR, arrange
+from snmabayes.panel.timeline import arrange, as_dates
+
+LEVELS = (0.05, 0.5, 0.95)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -26,7 +31,7 @@ class Alerts(Displayed):
     Attributes:
         forecast: That of the sites from every new row. The alerts are from its latest.
         probability: The chance from which an alert is raised.
-        notes: What a reader should know about the thresholds.
+        notes: What was odd about the new rows, and where a threshold had to fall back.
     """
 
     forecast: Forecast
@@ -34,6 +39,9 @@ class Alerts(Displayed):
     notes: tuple[str, ...]
     _table: pd.DataFrame
     _fit: Fit
+    _threshold: Threshold
+    # How many of the notes, from the first, cast doubt on the forecast itself.
+    _doubts: int
     _most_rows = 20
 
     def to_frame(self) -> pd.DataFrame:
@@ -82,17 +90,34 @@ def alerts(
     """
     check_fit(fit)
     probability, steps = check_probability(probability), [0, *check_horizons(horizons)]
-    forecast = fit.forecast(recent, horizons=steps, use=use)
-    return alerts_from(fit, forecast, threshold, probability)
+    with _overheard() as doubts:
+        frame = fit._read(recent)
+        forecast = fit.forecast(frame, horizons=steps, use=use)
+    with _overheard() as notes:
+        table = _table(fit, forecast.latest(), threshold, probability)
+    others = frame.columns.isin(fit.sites.difference(fit.sentinels, sort=False).map(str))
+    unused = int(frame.loc[forecast.origins[-1:], others].notna().to_numpy().sum())
+    if unused and use != "all":
+        notes.append(
+            f"the latest row also has a reading from {counted(unused, 'other site')}, where the "
+            "alerts rest on estimates; use='all' (--use all) reads them"
+        )
+    return Alerts(forecast, probability, (*doubts, *notes), table, fit, threshold, len(doubts))
 
 
-def alerts_from(fit: Fit, forecast: Forecast, threshold: Threshold, probability: float) -> Alerts:
-    """The alerts from the latest origin of a forecast that holds the present."""
-    panel, places, latest = fit.design.panel, fit.places, forecast.latest()
-    clock, weights = panel.timeline.clock, places.totals()
-    totals, whole = weighted(latest, weights), are_whole(panel.values)
-    step = clock.months * DAYS_PER_YEAR / 12 or clock.step
-    times = arrange(latest.origins, clock)[1].time[:, None] + step * np.array(latest.horizons)
+def times_of(forecast: Forecast) -> Floats:
+    """(origin, horizon) the time that is forecast, as in `Timeline.time`."""
+    clock, labels = unlabelled(forecast, 0)[1], forecast.origins.get_level_values(-1)
+    ahead = clock.step * np.array(forecast.horizons)
+    if clock.dated and (dates := as_dates(labels)) is not None:
+        spans = [clock.later(dates, horizon) - dates for horizon in forecast.horizons]
+        ahead = np.column_stack(spans) / np.timedelta64(1, "D")
+    return arrange(forecast.origins, clock)[1].time[:, None] + ahead
+
+
+def _table(fit: Fit, latest: Forecast, threshold: Threshold, probability: float) -> pd.DataFrame:
+    panel, places, weights = fit.design.panel, fit.places, fit.places.totals()
+    totals, whole, times = weighted(latest, weights), are_whole(panel.values), times_of(latest)
     events = fit.design.model.family == "bernoulli"
     found = thresholds(panel, times.ravel(), places, threshold, events=events)
     limits = found.values.reshape(*times.shape, -1)
@@ -100,8 +125,7 @@ def alerts_from(fit: Fit, forecast: Forecast, threshold: Threshold, probability:
         chances(unlabelled(latest, h)[0], unlabelled(totals, h)[0], limit, places, whole=whole)
         for h, limit in zip(latest.horizons, limits.swapaxes(0, 1), strict=True)
     ]
-
-    parts = [each.to_frame((0.05, 0.5, 0.95)) for each in (latest, totals)]
+    parts = [each.to_frame(LEVELS) for each in (latest, totals)]
     rows = [np.arange(len(part)).reshape(times.size, -1) for part in parts]
     order = np.hstack([rows[0], len(parts[0]) + rows[1]]).ravel()
     table = pd.concat(parts).iloc[order].reset_index(drop=True)
@@ -114,36 +138,47 @@ def alerts_from(fit: Fit, forecast: Forecast, threshold: Threshold, probability:
         "alert": probabilities >= probability,
         "basis": found.basis.ravel(),
     }
-    first = table.columns.get_loc("site") + 1
-    for place, (name, values) in enumerate(columns.items(), first):
+    for place, (name, values) in enumerate(columns.items(), list(table).index("site") + 1):
         table.insert(place, name, values)
     if "rate" in table:
-        factors = np.concatenate([places.to_rate(), places.to_rate(weights)])
+        factors = pd.concat([places.to_rate(), places.to_rate(weights)])
         table["rate_threshold"] = table["threshold"] * np.resize(factors, len(table))
-    notes = _notes(table, dated=clock.dated)
-    for note in notes:
-        warn(note)
-    return Alerts(forecast, probability, notes, table, fit)
+    _warn_of_fallbacks(table, dated=panel.timeline.clock.dated)
+    if places.rates is None and not whole:
+        warn(
+            "the readings have fractions, and totals add them up; if they are rates or "
+            "concentrations, select with rates=True (--rates), and otherwise with rates=False"
+        )
+    return table
 
 
-def _notes(table: pd.DataFrame, *, dated: bool) -> tuple[str, ...]:
+def _warn_of_fallbacks(table: pd.DataFrame, *, dated: bool) -> None:
     def where(basis: str) -> str:
         found = table["basis"] == basis
-        names = table["site"][found].unique()
-        return "every place" if (found | (table["basis"] == "event")).all() else listing(names)
+        return "every place" if found.all() else listing(table["site"][found].unique())
 
-    notes = []
     if (table["basis"] == "history").any():
-        why = (
-            "fewer than two earlier years cover this season" if dated else "the rows have no dates"
-        )
-        notes.append(
+        why = "fewer than two earlier years cover this season" if dated else "the rows are undated"
+        warn(
             f"the threshold of {where('history')} is the 75th percentile of all earlier "
             f"readings, whatever the season, as {why}"
         )
     if (table["basis"] == "none").any():
-        notes.append(
+        warn(
             f"no alert can be raised for {where('none')}, as no earlier reading says what is "
             "usual there; give a threshold"
         )
-    return tuple(notes)
+
+
+@contextmanager
+def _overheard() -> Iterator[list[str]]:
+    """Keep the text of the package's warnings, which still reach the caller."""
+    texts: list[str] = []
+    try:
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            yield texts
+    finally:
+        for text, category in dict.fromkeys((str(w.message), w.category) for w in caught):
+            texts += [text] * issubclass(category, DataWarning | ConvergenceWarning)
+            warn(text, category)

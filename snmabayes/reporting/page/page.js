@@ -15,7 +15,7 @@ if (explorer) {
       band: (run) =>
         `M${[...run.map((i) => at(i, 0)), ...run.map((i) => at(i, 1)).reverse()].join(" ")}z`,
     };
-    return runs.filter((run) => run.length).map(shapes[kind]).join("");
+    return runs.filter((run) => run.length).map(shapes[kind] ?? shapes.line).join("");
   };
 
   const show = () => {
