@@ -1,5 +1,7 @@
 """Small seeded problems that several test files share."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
@@ -49,3 +51,18 @@ def cascades(episodes=12, rows=10, sites=6, seed=0):
     names = [f"wave {i}" for i in range(episodes)]
     index = pd.MultiIndex.from_product([names, range(rows)], names=["episode", "time"])
     return pd.DataFrame(states.reshape(-1, sites), index, [f"town {i}" for i in range(sites)])
+
+
+def with_errors(backtest, k, factors):
+    """A backtest whose rivals err about 1.5 times as much, or as given by (selector, predictor)."""
+    from snmabayes.evaluation.comparison import comparisons
+
+    own, losses = backtest._losses["snmabayes", "snmabayes", k], dict(backtest._losses)
+    noise = np.random.default_rng(0).lognormal(0, 0.2, len(own))
+    noise *= own["rmse"].sum() / (own["rmse"] @ noise)
+    for key in losses:
+        if key[:2] != ("snmabayes", "snmabayes"):
+            factor = factors.get(key[:2], 1.5)
+            scaled = {"rmse": own["rmse"] * factor**2 * noise, "wis": own["wis"] * factor * noise}
+            losses[key] = own.assign(**scaled)
+    return replace(backtest, comparisons=comparisons(losses, backtest._episode), _losses=losses)

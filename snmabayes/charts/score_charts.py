@@ -1,5 +1,8 @@
 """Charts of a backtest's scores, and of a selection's stability."""
 
+from collections.abc import Sequence
+from itertools import zip_longest
+
 import numpy as np
 import pandas as pd
 from scipy import special
@@ -34,7 +37,9 @@ def comparison(backtest: Backtest, k: int) -> Chart:
     colours = np.where(table["subject"], BLUE, np.where(table.index == ALL, INK, GREY))
     groups = {colour: ("", colours == colour) for colour in (BLUE, INK, GREY)}
     label = f"Error ({score_of(backtest)[1]}); lower is better"
-    return _bars("Error on held-out data", label, table.set_index("name")["error"], groups)
+    words = table["outcome"].map({"better": " (worse)", "tie": " (tie)", "worse": " (better)"})
+    errors = table.set_index("name")["error"]
+    return _bars("Error on held-out data", label, errors, groups, words=words.fillna("").tolist())
 
 
 def error_curve(curve: pd.Series, name: str, k: int | None, everyone: float | None) -> Chart:
@@ -141,16 +146,20 @@ def _bars(
     groups: dict[str, tuple[str, Floats]],
     *,
     shares: bool = False,
+    words: Sequence[str] = (),
 ) -> Chart:
-    """`groups` gives, by colour, a label and the mask of the rows that have it."""
+    """`groups` gives, by colour, a label and the mask of the rows that have it.
+
+    `words` follow the rows' figures.
+    """
     rows, ends = np.arange(len(values), dtype=float), values.to_numpy(float)
+    figures = map(percent if shares else figure, ends)
+    texts = np.array([*map("".join, zip_longest(figures, words, fillvalue=""))])
     marks = [
-        Bars(
-            rows[mask], ends[mask], colour, name, [*map(percent if shares else figure, ends[mask])]
-        )
+        Bars(rows[mask], ends[mask], colour, name, texts[mask].tolist())
         for colour, (name, mask) in groups.items()
         if mask.any()
     ]
     # Each bar carries its figure, so the axis needs no ticks.
-    across = Axis(label, 0, ROOM * np.nanmax(ends, initial=0) or 1.0, ticks=[])
+    across = Axis(label, 0, (ROOM + 0.4 * any(words)) * np.nanmax(ends, initial=0) or 1.0, ticks=[])
     return Chart(title, across, Axis.of_names(values.index), marks)

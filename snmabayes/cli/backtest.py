@@ -15,7 +15,13 @@ from snmabayes.execution import Executor
 from snmabayes.reading import read_panel, read_sites
 from snmabayes.storage.writing import protect_inputs, write_csv, written_together
 
-_FILES = ("backtest.csv", "backtest_folds.csv", "backtest_sentinels.csv", "backtest_sites.csv")
+_FILES = (
+    "backtest.csv",
+    "backtest_folds.csv",
+    "backtest_sentinels.csv",
+    "backtest_sites.csv",
+    "backtest_comparisons.csv",
+)
 
 
 @reads_panel
@@ -23,12 +29,15 @@ _FILES = ("backtest.csv", "backtest_folds.csv", "backtest_sentinels.csv", "backt
 @uses_workers
 def backtest(
     data: Data,
-    k: Annotated[
-        list[str], typer.Option("-k", metavar="K", help="Numbers of sentinels, such as 3,5,8.")
-    ],
     read_options: dict[str, Any],
     planning: Planning,
     executor: Executor,
+    k: Annotated[
+        list[str] | None,
+        typer.Option(
+            "-k", metavar="K", help="Numbers of sentinels, such as 3,5,8. A --budget can decide."
+        ),
+    ] = None,
     out: MaybeFolder = None,
     model: ModelName = "default",
     baseline: Annotated[
@@ -53,16 +62,19 @@ def backtest(
 ) -> None:
     """Score the selection and its forecasts on held-out time, beside the simple alternatives."""
     from snmabayes.evaluation.backtest import backtest as run_backtest
+    from snmabayes.evaluation.result import CHANGES, changes
 
-    sizes, baselines = _items(k), _items(baseline) if baseline else None
+    sizes, baselines = _items(k or []), _items(baseline) if baseline else None
+    if not (sizes or sentinel or planning.budget):
+        raise InputError("say how many sentinels: -k 3,5,8, or --budget with --sites")
     if wrong := [size for size in sizes if not size.isdecimal()]:
         raise InputError(f"-k takes whole numbers, such as 3,5,8, not {wrong[0]!r}")
     outputs = [] if out is None else [out / name for name in _FILES]
-    protect_inputs(outputs, [data, planning.sites, truth, model])
+    protect_inputs(outputs, [data, *planning.files, truth, model])
     declared, panel = read_model(model), read_panel(data, **read_options)
     result = run_backtest(
         panel,
-        map(int, sizes),
+        [int(size) for size in sizes] or None,
         model=declared,
         baselines=[] if baselines == ["none"] else baselines,
         sentinels=sentinel or None,
@@ -75,11 +87,19 @@ def backtest(
     )
     if outputs:
         picked = result.sentinels.drop("all", errors="ignore").explode().rename("site")
-        tables: list[pd.DataFrame] = [result.scores, result.by_fold, picked, result.by_site]
+        tables: list[pd.DataFrame] = [
+            result.scores,
+            result.by_fold,
+            picked,
+            result.by_site,
+            result.comparisons,
+        ]
         with written_together(outputs) as paths:
             for table, path in zip(tables, paths, strict=True):
                 write_csv(table.reset_index(), path)
     print_table(result.scores.reset_index(), f"Held out: {result.scheme}")
+    if len(compared := changes(result)):
+        print_table(compared.reset_index(), CHANGES)
     typer.echo(result.summary)
     for note in result.notes:
         typer.echo(harmless(f"Note: {note}"))

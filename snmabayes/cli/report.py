@@ -26,14 +26,19 @@ def report(
     ] = None,
     sites: Annotated[
         Path | None,
-        typer.Option(metavar="FILE", help="A table of sites with latitude and longitude, or cost."),
+        typer.Option(
+            metavar="FILE", help="A table of sites, in place of the one that the fit keeps."
+        ),
+    ] = None,
+    boundaries: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="A GeoJSON file of the sites' areas.")
     ] = None,
     title: Annotated[str, typer.Option(help="The line above the headline.")] = "Sentinel report",
     seed: Seed = 0,
 ) -> None:
     """Write the report on a saved fit, as one web page that needs no network."""
     out = fit_file.parent / "report.html" if out is None else out
-    protect_inputs([out], [fit_file, validation, sites])
+    protect_inputs([out], [fit_file, validation, sites, boundaries])
     fit = load_fit(fit_file)
     table = None if sites is None else read_sites(sites, sites=fit.sites)
 
@@ -41,5 +46,14 @@ def report(
     from snmabayes.validation.result import load_validation
 
     check = None if validation is None else load_validation(validation)
-    write_report(fit, out, validation=check, sites=table, title=title, seed=seed, executor=executor)
+    write_report(
+        fit,
+        out,
+        validation=check,
+        sites=table,
+        boundaries=boundaries,
+        title=title,
+        seed=seed,
+        executor=executor,
+    )
     typer.echo(f"Wrote {out}")

@@ -8,9 +8,10 @@ import pandas as pd
 from snmabayes.display import Displayed
 from snmabayes.errors import InputError
 from snmabayes.evaluation.backtest import breaches, compare, named
-from snmabayes.evaluation.result import Backtest
-from snmabayes.evaluation.trial import GIVEN, OURS
-from snmabayes.execution import Executor, open_executor
+from snmabayes.evaluation.comparison import COMPARED
+from snmabayes.evaluation.result import Backtest, changes
+from snmabayes.evaluation.trial import GIVEN, OURS, Setup
+from snmabayes.execution import Executor, one_blas_thread, open_executor
 from snmabayes.fit.fit import Fit
 from snmabayes.fit.select import fit_given
 from snmabayes.model.declaration import Model
@@ -51,7 +52,7 @@ class Assessment(Displayed):
 
     @property
     def summary(self) -> str:
-        """The best addition and the best swap, in words."""
+        """How the network stands to a fresh selection, the best addition and the best swap."""
         lines = ["No site can be added.", "No swap is possible."]
         if len(self.additions):
             site, gain = self.additions.index[0], self.additions["gain"].iloc[0]
@@ -61,7 +62,11 @@ class Assessment(Displayed):
             lines[1] = f"Best swap: {add} for {remove}, which {_effect(gain)}."
             if gain <= 0 and not self.notes:
                 lines[1] = "No single swap improves the network."
-        return "\n".join([*lines, *(f"Note: {note}" for note in self.notes)])
+        against = [
+            f"Its {COMPARED[score]} against a fresh selection's: {text}."
+            for score, text in changes(self.backtest).iloc[0].items()
+        ]
+        return "\n".join([*against, *lines, *(f"Note: {note}" for note in self.notes)])
 
     def _parts(self) -> list[str | pd.DataFrame]:
         headline = f"A network of {self.fit.k} sites. Held out: {self.backtest.scheme}"
@@ -72,6 +77,7 @@ def _effect(gain: float) -> str:
     return f"{'lowers' if gain >= 0 else 'raises'} the misfit by {abs(gain):.1%}"
 
 
+@one_blas_thread()
 def assess(
     data: PanelLike,
     sentinels: Iterable[Hashable],
@@ -105,9 +111,8 @@ def assess(
     fresh = request if possible else free
     with open_executor(executor) as workers:
         fit = fit_given(frame, panel, model, free if notes else request, given)
-        result = compare(
-            panel, model, fresh, [fit.k], fit.notes, given=given, folds=folds, workers=workers
-        )
+        setup = Setup(fresh, [fit.k], given=given)
+        result = compare(panel, model, setup, fit.notes, folds=folds, workers=workers)
 
     exchanges = Exchanges(Search.on(fit.design, free, fit.path.tempering), fit.path.order[: fit.k])
     additions, swaps = exchanges.additions(request.rules), exchanges.swaps(request.rules)

@@ -1,6 +1,6 @@
 """`backtest`: select afresh in each fold, forecast the held-out rows, and do so for baselines."""
 
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Sequence
 
 import numpy as np
 
@@ -8,8 +8,8 @@ from snmabayes.arrays import Ints
 from snmabayes.errors import InputError, check_count
 from snmabayes.evaluation.baselines import check_baselines
 from snmabayes.evaluation.result import Backtest, gather
-from snmabayes.evaluation.trial import GROUP, LEADING, MOST_AT_ONCE, Trial, run_trial
-from snmabayes.execution import Executor, Workers, open_executor, run_each
+from snmabayes.evaluation.trial import ALL, GROUP, LEADING, MOST_AT_ONCE, Setup, Trial, run_trial
+from snmabayes.execution import Executor, Workers, one_blas_thread, open_executor, run_each
 from snmabayes.fit.fit import Fit
 from snmabayes.fit.select import prepare
 from snmabayes.model.declaration import Model
@@ -17,8 +17,10 @@ from snmabayes.panel.panel import Panel, PanelLike, as_frame
 from snmabayes.selection.constraints import BySite, Constraints, positions
 from snmabayes.selection.folds import split
 from snmabayes.selection.request import Request, check_model
+from snmabayes.selection.search import Search
 
 
+@one_blas_thread()
 def backtest(
     data: PanelLike | Fit,
     k: int | Iterable[int] | None = None,
@@ -39,6 +41,7 @@ def backtest(
     Args:
         data: A panel, or a fit, which brings its data, model, constraints, weights and groups.
         k: One number of sentinels, or several. By default that of the fit or of `sentinels`.
+            Where a budget decides it, as in `select`, each selector gets as many as that buys.
         model, constraints, weights: As for `select`. The baselines get them too, and the
             scores are weighted.
         groups: As for `select`. Only our own selection uses them.
@@ -64,7 +67,7 @@ def backtest(
         request = Request(data.sites, {**data.settings, "backend": "analytic"})
         if data.settings["backend"] != "analytic":
             notes += ("the folds select with the analytic backend, which the fit did not use",)
-        k = data.k if k is None else k
+        k, spent = data.k if k is None else k, spent_size(data)
         sentinels = data.settings.get("network") if sentinels is None else sentinels
     else:
         model, frame = check_model(model), as_frame(data)
@@ -72,56 +75,63 @@ def backtest(
         request = Request.checked(
             panel.sites, model, constraints=constraints, weights=weights, groups=groups, seed=seed
         )
-        notes = prepare(frame, panel, model)[1]
+        (design, notes), spent = prepare(frame, panel, model), None
+        if k is None and sentinels is None and np.isfinite(request.rules.budget):
+            search = Search.on(design, request)
+            k = spent = len(search.choose(search.walk().order, None))
     given, true = named(sentinels, request, "sentinels"), named(truth, request, "truth")
     if given is not None:
         notes += tuple(breaches(given, request))
     sizes = _sizes(len(given) if k is None and given is not None else k, request)
-    baselines = check_baselines(baselines)
+    setup = Setup(
+        request, sizes, check_baselines(baselines), given, spent if spent in sizes else None
+    )
     with open_executor(executor) as workers:
         return compare(
-            panel,
-            model,
-            request,
-            sizes,
-            notes,
-            baselines=baselines,
-            given=given,
-            truth=true,
-            folds=folds,
-            seed=seed,
-            workers=workers,
+            panel, model, setup, notes, truth=true, folds=folds, seed=seed, workers=workers
         )
 
 
 def compare(
     panel: Panel,
     model: Model,
-    request: Request,
-    sizes: list[int],
-    notes: tuple[str, ...],
+    setup: Setup,
+    notes: tuple[str, ...] = (),
     *,
-    baselines: tuple[str, ...] = (),
-    given: Ints | None = None,
+    chosen: Sequence[Ints] | None = None,
     truth: Ints | None = None,
     folds: int | None = None,
     seed: int = 0,
     workers: Workers | None = None,
 ) -> Backtest:
-    """`backtest`, once its arguments are checked."""
-    parts, scheme = split(panel, model, folds)
+    """`backtest`, once its arguments are checked. `chosen` spares each fold its selection."""
+    parts, scheme = split(panel, model, folds if chosen is None else len(chosen))
     seeds = np.random.SeedSequence(check_count("seed", seed, least=0)).spawn(len(parts))
     trials = [
-        Trial(fold, request, sizes, baselines, given, own)
-        for fold, own in zip(parts, seeds, strict=True)
+        Trial(fold, setup, seeds[place], None if chosen is None else chosen[place])
+        for place, fold in enumerate(parts)
     ]
     outcomes = run_each(run_trial, trials, "Backtesting", workers)
-    if "all" in baselines and len(panel.sites) > MOST_AT_ONCE:
+    if setup.spent is not None:
         notes += (
-            f"to monitor every site, our predictor forecasts them in groups of up to {GROUP}, "
-            f"each from its own sites and the {LEADING} leading sentinels",
+            "each way of choosing spends the same budget in every test, on as many sites as it "
+            f"buys; k = {setup.spent} is the number that it buys us on all the data",
         )
-    return gather(parts, outcomes, request, truth, scheme, notes)
+    if ALL in setup.baselines and (count := len(panel.sites)) > MOST_AT_ONCE:
+        most = setup.most_grouped or count
+        notes += (
+            f"to monitor every site, our predictor forecasts "
+            f"{'them' if most >= count else f'the {most:,} largest'} in groups of up to {GROUP}, "
+            f"each from its own sites and the {LEADING} leading sentinels"
+            + ", and the others from the sentinels"
+            * (most < count),
+        )
+    return gather(parts, outcomes, setup, truth, scheme, notes)
+
+
+def spent_size(fit: Fit) -> int | None:
+    """A fit's k, if its budget decided that."""
+    return fit.k if fit.settings.get("size_by_budget") else None
 
 
 def named(labels: Iterable[Hashable] | None, request: Request, what: str) -> Ints | None:

@@ -23,9 +23,11 @@ def check_baselines(names: Iterable[str] | None) -> tuple[str, ...]:
     return tuple(name for name in BASELINES if name in names)
 
 
-def pick(name: str, design: Design, search: Search, k: int, seed: np.random.SeedSequence) -> Ints:
-    """A baseline's k sites: the first in its ranking that the constraints allow."""
-    return search.first(search.regression.sites[_rank(name, design, search, k, seed)], k)
+def ranking(
+    name: str, design: Design, search: Search, k: int, seed: np.random.SeedSequence
+) -> Ints:
+    """A baseline's ranking of the sites that may be chosen, made for about k of them."""
+    return search.regression.sites[_rank(name, design, search, k, seed)]
 
 
 def _rank(name: str, design: Design, search: Search, k: int, seed: np.random.SeedSequence) -> Ints:

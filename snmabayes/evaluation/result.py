@@ -9,28 +9,42 @@ import pandas as pd
 
 from snmabayes.arrays import Ints
 from snmabayes.display import Displayed
+from snmabayes.evaluation.comparison import (
+    COMPARED,
+    comparisons,
+    contrast,
+    hardest,
+    in_words,
+    interval,
+    signed,
+    subject_at,
+)
 from snmabayes.evaluation.scores import means
-from snmabayes.evaluation.trial import GIVEN, OURS, RIDGE, Outcome
+from snmabayes.evaluation.trial import ALL, GIVEN, OURS, RIDGE, Key, Outcome, Setup
 from snmabayes.forecasting.forecast import Forecast
 from snmabayes.forecasting.joined import Joined
 from snmabayes.selection.folds import Fold
-from snmabayes.selection.request import Request
+from snmabayes.selection.paired import Paired
 
 KEYS = ["selector", "predictor", "k"]
-# Errors within this share of each other are a tie.
-TIE = 0.01
+CHANGES = "The change in error against each rival's better predictor, with its paired 95% interval"
+_RIVALS = {OURS: "a fresh selection", RIDGE: "ridge on the same sites", ALL: "every site monitored"}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Backtest(Displayed):
     """Scores one step ahead on held-out rows. `backtest` makes it.
 
-    The last four attributes are of our selector with our predictor.
+    From `by_site` on, the attributes are of our selector with our predictor.
 
     Attributes:
         scores: By (selector, predictor, k), over all held-out cells: rmse, wis and coverage
             (of the 90 % interval), or log_loss and brier for 0/1 data; and failure_rate.
-        by_fold: The same, by (selector, predictor, k, fold).
+            Where the budget decides the size, also the mean `sites` and `cost` of a fold.
+        comparisons: By (k, selector, predictor, score), the `change` of our score over that
+            rival's, its paired 95 % interval from `low` to `high`, and the `outcome`: "better",
+            "tie" or "worse". At the size of a given network, that network stands in our place.
+        by_fold: The scores by (selector, predictor, k, fold).
         sentinels: By (selector, k, fold), the list of sites that was picked.
         scheme: How the folds were made, in words.
         notes: What was changed in the data, or left out of the comparison.
@@ -42,6 +56,7 @@ class Backtest(Displayed):
     """
 
     scores: pd.DataFrame
+    comparisons: pd.DataFrame
     by_fold: pd.DataFrame
     sentinels: pd.Series
     scheme: str
@@ -50,6 +65,8 @@ class Backtest(Displayed):
     calibration: pd.DataFrame
     forecasts: Mapping[int, Forecast]
     observed: pd.DataFrame
+    _losses: Mapping[Key, pd.DataFrame]
+    _episode: Ints
 
     @property
     def curve(self) -> pd.DataFrame:
@@ -58,70 +75,76 @@ class Backtest(Displayed):
 
     @property
     def summary(self) -> str:
-        """How we did against the best baseline for each k, and against any given sentinels."""
-        score, name = ("rmse", "RMSE") if "rmse" in self.scores else ("log_loss", "log loss")
-        errors, lines = self.scores[score].to_dict(), []
-        for k, ours in self.curve[score].items():
-            rivals = {
-                (selector, predictor): error
-                for (selector, predictor, size), error in errors.items()
-                if size == k and selector not in (OURS, GIVEN, "all")
-            }
-            line = f"k = {k}: {name} {ours:.4g}"
-            if rivals:
-                (selector, predictor), error = min(rivals.items(), key=lambda rival: rival[1])
-                outcome = _outcome(error, ours)
-                forecaster = "ridge" if predictor == RIDGE else "our predictor"
-                line += (
-                    f"; the best baseline, {selector} with {forecaster}, {outcome} ({error:.4g})"
-                )
-            lines.append(f"{line}.")
-        if given := {key[2]: error for key, error in errors.items() if key[:2] == (GIVEN, OURS)}:
-            ((k, error),) = given.items()
-            line = f"The given network, k = {k}: {name} {error:.4g}"
-            if (ours := errors.get((OURS, OURS, k))) is not None:
-                line += f"; a fresh selection {_outcome(ours, error)} ({ours:.4g})"
-            lines.append(f"{line}.")
-        if everyone := [error for key, error in errors.items() if key[0] == "all"]:
-            lines.append(f"Monitoring every site: {name} {min(everyone):.4g}.")
+        """For each k, the scores, and how they stand against each rival's better predictor."""
+        lines = []
+        for k in sorted({k for selector, _, k in self.scores.index if selector != ALL}):
+            subject = subject_at(self.scores.index, k)
+            own = self.scores.loc[subject, OURS, k]
+            who = "The given network, " * (subject == GIVEN) + f"k = {k}"
+            figures = (
+                f"{name} {own[score]:.4g}" for score, name in COMPARED.items() if score in own
+            )
+            sentences = in_words(rivals_at(self, k), _RIVALS)
+            lines.append(" ".join([f"{who}: {', '.join(figures)}.", *sentences]))
         return "\n".join(lines)
 
     def _parts(self) -> list[str | pd.DataFrame]:
-        notes = [f"Note: {note}" for note in self.notes]
-        return [f"Backtest: {self.scheme}", self.scores, *self.summary.splitlines(), *notes]
+        parts = [f"Backtest: {self.scheme}", self.scores]
+        if len(table := changes(self)):
+            parts += [CHANGES, table]
+        return [*parts, *self.summary.splitlines(), *(f"Note: {note}" for note in self.notes)]
 
 
-def _outcome(rival: float, error: float) -> str:
-    if abs(rival - error) <= TIE * error:
-        return "ties with it"
-    return "beats it" if rival < error else "does not beat it"
+def rivals_at(backtest: Backtest, k: int) -> pd.DataFrame:
+    """By (rival, score), the comparison that flatters us least."""
+    return hardest(backtest.comparisons, k, subject_at(backtest.scores.index, k))
+
+
+def changes(backtest: Backtest) -> pd.DataFrame:
+    """By (k, rival), each score's change, interval and outcome as text."""
+    cells: dict[str, dict[tuple[int, str], str]] = {}
+    for k in backtest.comparisons.index.unique("k"):
+        for (rival, score), row in rivals_at(backtest, k).iterrows():
+            text = f"{signed(row.change)} ({interval(row)}) {row.outcome}"
+            cells.setdefault(score, {})[k, rival] = text
+    table = pd.DataFrame({score: cells[score] for score in COMPARED if score in cells})
+    return table.rename_axis(["k", "against"]) if cells else table
+
+
+def between(backtest: Backtest, mine: Key, theirs: Key, score: str) -> Paired:
+    """Any two rows of the scores, compared."""
+    return contrast(backtest._losses[mine], backtest._losses[theirs], score, backtest._episode)
 
 
 def gather(
     folds: Sequence[Fold],
     outcomes: Sequence[Outcome],
-    request: Request,
+    setup: Setup,
     truth: Ints | None,
     scheme: str,
     notes: tuple[str, ...],
 ) -> Backtest:
-    panel, sites = folds[0].panel, request.sites.rename("site")
-    keys = list(outcomes[0].sums)
+    panel, sites = folds[0].panel, setup.request.sites.rename("site")
+    keys = list(outcomes[0].tallies)
     numbered = list(enumerate(outcomes, 1))
     sums = pd.DataFrame(
-        [request.weights @ outcome.sums[key] for key in keys for outcome in outcomes],
+        [outcome.tallies[key].by_origin.sum() for key in keys for outcome in outcomes],
         pd.MultiIndex.from_tuples(
             [(*key, fold) for key in keys for fold, _ in numbered], names=[*KEYS, "fold"]
         ),
     )
     scores, by_fold = means(sums.groupby(KEYS, sort=False).sum()), means(sums)
+    networks = [outcome.picks[selector, k] for selector, _, k in keys for outcome in outcomes]
+    if setup.spent is not None:
+        by_fold["sites"] = [len(network) for network in networks]
+        # An excluded site needs no cost, so its cost may be unknown.
+        cost = np.where(setup.request.rules.excluded, np.nan, setup.request.rules.cost)
+        by_fold["cost"] = [cost[network].sum() for network in networks]
     if truth is not None:
-        by_fold["failure_rate"] = [
-            np.nan if selector == "all" else 1 - np.isin(truth, outcome.picks[selector, k]).mean()
-            for selector, _, k in keys
-            for outcome in outcomes
-        ]
-        scores["failure_rate"] = by_fold["failure_rate"].groupby(KEYS, sort=False).mean()
+        missed = [1 - np.isin(truth, network).mean() for network in networks]
+        by_fold["failure_rate"] = np.where(sums.index.isin([ALL], "selector"), np.nan, missed)
+    for name in by_fold.columns.drop(scores.columns):
+        scores[name] = by_fold[name].groupby(KEYS, sort=False).mean()
     picked = {
         (*key, fold): sites[sentinels].tolist()
         for fold, outcome in numbered
@@ -129,15 +152,19 @@ def gather(
     }
 
     by_site, calibration, forecasts = {}, {}, {}
-    origins = panel.index[np.concatenate([fold.origins for fold in folds])]
+    rows = np.concatenate([fold.origins for fold in folds])
+    origins, episode = panel.index[rows], panel.timeline.episode[rows]
+    losses = {key: pd.concat([o.tallies[key].by_origin for o in outcomes]) for key in keys}
     for k in outcomes[0].forecasts:
-        by_site[k] = means(sum(o.sums[OURS, OURS, k] for o in outcomes)).set_axis(sites)
-        counts = cast(pd.DataFrame, sum(outcome.calibration[k] for outcome in outcomes))
+        own = [outcome.tallies[OURS, OURS, k] for outcome in outcomes]
+        by_site[k] = means(sum(each.by_site for each in own)).set_axis(sites)
+        counts = cast(pd.DataFrame, sum(each.calibration for each in own))
         calibration[k] = means(counts).assign(count=counts["count"])[counts["count"] > 0]
         joined = Joined([outcome.forecasts[k] for outcome in outcomes])
         forecasts[k] = Forecast(origins, sites, {1: joined}, panel.timeline.clock)
     return Backtest(
         scores=_sliceable(scores),
+        comparisons=_sliceable(comparisons(losses, episode)),
         by_fold=_sliceable(by_fold),
         sentinels=pd.Series(picked, name="sentinels")
         .rename_axis(["selector", "k", "fold"])
@@ -148,13 +175,18 @@ def gather(
         calibration=pd.concat(calibration, names=["k"]).droplevel(1),
         forecasts=forecasts,
         observed=pd.DataFrame(np.vstack([fold.observed for fold in folds]), origins, sites),
+        _losses=losses,
+        _episode=episode,
     )
 
 
 def _sliceable(table: pd.DataFrame) -> pd.DataFrame:
     """With ours first, on an index that pandas takes as sorted, so `.loc` gives no warning."""
     keys = table.index.to_frame(index=False)
-    levels = [keys[name].unique() if name in KEYS[:2] else np.unique(keys[name]) for name in keys]
+    levels = [
+        keys[name].unique() if name in (*KEYS[:2], "score") else np.unique(keys[name])
+        for name in keys
+    ]
     codes = [
         pd.Index(level).get_indexer(keys[name]) for level, name in zip(levels, keys, strict=True)
     ]

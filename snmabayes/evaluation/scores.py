@@ -1,5 +1,7 @@
 """Scores of a forecast against what happened. A cell that was not observed counts for nothing."""
 
+from dataclasses import dataclass
+
 import numpy as np
 import pandas as pd
 from scipy import special
@@ -14,8 +16,21 @@ LOWER_LEVELS = [level for level in HUB_LEVELS if level < 0.5]
 PROBABILITY_BINS = (0.01, 0.05, 0.1, 0.2, 0.35, 0.5, 0.65, 0.8, 0.9, 0.95, 0.99)
 
 
-def tally(forecast: Predictive, observed: Floats, whole: bool) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Sums that can be added over folds: of each site's losses, and for calibration.
+@dataclass(frozen=True, eq=False)
+class Tally:
+    """Sums of losses with their "count", so that folds can be added or joined.
+
+    Attributes:
+        by_origin: Over the sites, under their weights.
+    """
+
+    by_site: pd.DataFrame
+    by_origin: pd.DataFrame
+    calibration: pd.DataFrame
+
+
+def tally(forecast: Predictive, observed: Floats, whole: bool, weights: Floats) -> Tally:
+    """Score a forecast.
 
     Args:
         observed: (origin, site).
@@ -37,8 +52,12 @@ def tally(forecast: Predictive, observed: Floats, whole: bool) -> tuple[pd.DataF
             [(width * seen.sum(), covered[width].sum(), seen.sum()) for width in sorted(covered)],
             columns=["expected", "observed", "count"],
         )
-    sums = {name: np.where(seen, loss, 0).sum(axis=0) for name, loss in losses.items()}
-    return pd.DataFrame({**sums, "count": seen.sum(axis=0)}), calibration
+    cells = {name: np.where(seen, loss, 0) for name, loss in losses.items()} | {"count": seen}
+    return Tally(
+        pd.DataFrame({name: loss.sum(axis=0) for name, loss in cells.items()}),
+        pd.DataFrame({name: loss @ weights for name, loss in cells.items()}),
+        calibration,
+    )
 
 
 def means(sums: pd.DataFrame) -> pd.DataFrame:

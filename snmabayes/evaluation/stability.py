@@ -9,7 +9,7 @@ import pandas as pd
 from snmabayes.arrays import Ints, alike
 from snmabayes.display import Displayed
 from snmabayes.errors import InputError, check_count
-from snmabayes.execution import Executor, open_executor, run_each
+from snmabayes.execution import Executor, one_blas_thread, open_executor, run_each
 from snmabayes.fit.fit import Fit, check_fit
 from snmabayes.model.design import Design
 from snmabayes.selection.exchanges import Exchanges
@@ -43,6 +43,7 @@ class Stability(Displayed):
         ]
 
 
+@one_blas_thread()
 def stability(
     fit: Fit,
     *,

@@ -2,10 +2,10 @@
 
 import pandas as pd
 
-from snmabayes.evaluation.result import Backtest
-from snmabayes.evaluation.trial import GIVEN, OURS, RIDGE
+from snmabayes.evaluation.comparison import subject_at
+from snmabayes.evaluation.result import Backtest, rivals_at
+from snmabayes.evaluation.trial import ALL, GIVEN, OURS, RIDGE
 
-ALL = "all"
 NAMES = {
     OURS: "The sentinels",
     GIVEN: "The given network",
@@ -35,20 +35,24 @@ def names_in(backtest: Backtest, k: int) -> dict[str, str]:
 
 
 def standings(backtest: Backtest, k: int) -> pd.DataFrame:
-    """By selector, lowest first: its `name`, its `error`, and whether it is the `subject`.
+    """By selector, lowest first: its `name`, its main `error`, and the subject's `outcome` in it.
 
-    The subject is the given network if there is one, else our selection, with our predictor.
+    The `subject` is the given network if there is one, else our selection, with our predictor.
     Every rival gets the better of the two predictors, so the table cannot flatter us.
     """
-    errors = backtest.scores[score_of(backtest)[0]].to_dict()
-    subject = GIVEN if (GIVEN, OURS, k) in errors else OURS
-    best = {subject: errors[subject, OURS, k]}
-    for (selector, predictor, size), error in errors.items():
-        if (size == k or selector == ALL) and (selector, predictor) != (subject, OURS):
-            key = RIDGE if selector == subject else selector
-            best[key] = min(error, best.get(key, error))
-    table = pd.DataFrame({"error": pd.Series(best, dtype=float)})
+    score, subject = score_of(backtest)[0], subject_at(backtest.scores.index, k)
+    rows = {subject: (backtest.scores.loc[(subject, OURS, k), score], "")}
+    for (rival, name), row in rivals_at(backtest, k).iterrows():
+        if name == score:
+            rows[rival] = (scores_of(backtest, row)[score], row.outcome)
+    table = pd.DataFrame(rows.values(), list(rows), ["error", "outcome"])
     table = table.assign(
         name=table.index.map(names_in(backtest, k)), subject=table.index == subject
     )
     return table.sort_values("error", kind="stable")
+
+
+def scores_of(backtest: Backtest, rival: pd.Series) -> pd.Series:
+    """The scores behind a row of `rivals_at`."""
+    size = backtest.observed.shape[1] if rival.selector == ALL else rival.k
+    return backtest.scores.loc[rival.selector, rival.predictor, size]

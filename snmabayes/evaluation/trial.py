@@ -1,36 +1,58 @@
 """One fold of a backtest: every selector with both predictors, from its training rows alone."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
-import pandas as pd
 
-from snmabayes.arrays import Ints
-from snmabayes.evaluation.baselines import pick
+from snmabayes.arrays import Ints, column_means
+from snmabayes.evaluation.baselines import ranking
 from snmabayes.evaluation.ridge import ridge_forecast
-from snmabayes.evaluation.scores import tally
+from snmabayes.evaluation.scores import Tally, tally
 from snmabayes.forecasting.predictive import Predictive
+from snmabayes.forecasting.thresholds import are_whole
 from snmabayes.model.design import Design
 from snmabayes.selection.folds import Fold
 from snmabayes.selection.request import Request
 from snmabayes.selection.search import Search
 
-OURS, RIDGE, GIVEN = "snmabayes", "ridge", "given"
+OURS, RIDGE, GIVEN, ALL = "snmabayes", "ridge", "given", "all"
 # Our predictor's cost grows with the cube of its inputs. To watch more sites than the first
 # number, it forecasts them in groups of the second, each from itself and the leading sentinels.
 MOST_AT_ONCE, GROUP, LEADING = 120, 60, 20
 
+# (selector, predictor, k)
+Key = tuple[str, str, int]
+
+
+@dataclass(frozen=True, eq=False)
+class Setup:
+    """What every fold is asked.
+
+    Attributes:
+        spent: The size that stands for "as many sites as the budget buys", if one does.
+        curve: Further sizes, for our selector with our predictor alone.
+        most_grouped: To watch every site, our predictor refits only this many of the largest.
+    """
+
+    request: Request
+    sizes: Sequence[int]
+    baselines: tuple[str, ...] = ()
+    given: Ints | None = None
+    spent: int | None = None
+    curve: Sequence[int] = ()
+    most_grouped: int | None = None
+
 
 @dataclass(frozen=True, eq=False)
 class Trial:
-    """The work of one fold."""
+    """The work of one fold. `chosen` are our sentinels in it, if they are known already."""
 
     fold: Fold
-    request: Request
-    sizes: list[int]
-    baselines: tuple[str, ...]
-    given: Ints | None
+    setup: Setup
     seed: np.random.SeedSequence
+    chosen: Ints | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,65 +61,83 @@ class Outcome:
 
     Attributes:
         picks: The sentinels, by (selector, k).
-        sums: By (selector, predictor, k), each site's sums of losses.
-        forecasts, calibration: By k, of our selector with our predictor.
+        forecasts: By k, of our selector with our predictor.
     """
 
     picks: dict[tuple[str, int], Ints]
-    sums: dict[tuple[str, str, int], pd.DataFrame]
+    tallies: dict[Key, Tally]
     forecasts: dict[int, Predictive]
-    calibration: dict[int, pd.DataFrame]
 
 
 def run_trial(trial: Trial) -> Outcome:
-    fold, design = trial.fold, trial.fold.design()
-    search = Search.on(design, trial.request)
-    order = search.walk().order
-    outcome = Outcome(_picks(trial, design, search, order), {}, {}, {})
-    values = design.panel.values
-    whole = bool(np.all((values == values.round()) | np.isnan(values)))
+    fold, setup, design = trial.fold, trial.setup, trial.fold.design()
+    if trial.chosen is None:
+        search = Search.on(design, setup.request)
+        order = search.walk().order
+        picks = _picks(trial, design, search, order)
+    else:
+        picks = {(OURS, k): trial.chosen for k in setup.sizes}
+    outcome, whole = Outcome(picks, {}, {}), are_whole(design.panel.values)
+    score = partial(tally, observed=fold.observed, whole=whole, weights=setup.request.weights)
     # Selectors often agree on a network, which is then fitted once.
-    scored: dict[tuple[str, bytes], pd.DataFrame] = {}
-    for (selector, k), sentinels in outcome.picks.items():
-        sentinels = sentinels[np.argsort(trial.request.tie_rank[sentinels])]
-        for predictor in (OURS, RIDGE) if trial.baselines else (OURS,):
-            if (key := (predictor, sentinels.tobytes())) in scored:
+    scored: dict[tuple[str, bytes], Tally] = {}
+    for (selector, k), sentinels in picks.items():
+        sentinels = sentinels[np.argsort(setup.request.tie_rank[sentinels])]
+        rivalled = setup.baselines and (selector != OURS or k in setup.sizes)
+        for predictor in (OURS, RIDGE) if rivalled else (OURS,):
+            key = (predictor, sentinels.tobytes())
+            if (selector, predictor) == (OURS, OURS):
+                outcome.forecasts[k] = fold.forecast(design, sentinels)
+                scored[key] = score(outcome.forecasts[k])
+            elif key in scored:
                 pass
             elif predictor == RIDGE:
                 readings = fold.readings(design, sentinels)
-                forecast = ridge_forecast(design.basis(sentinels), readings, search.weights)
-                scored[key], _ = tally(forecast, fold.observed, whole)
-            elif selector == "all" and k > MOST_AT_ONCE:
-                scored[key] = _in_groups(replace(fold, model=design.model), order, whole)
+                scored[key] = score(
+                    ridge_forecast(design.basis(sentinels), readings, search.weights)
+                )
+            elif selector == ALL and k > MOST_AT_ONCE:
+                settled, own = replace(fold, model=design.model), outcome.forecasts[setup.sizes[-1]]
+                scored[key] = _in_groups(settled, setup, order, own, whole)
             else:
-                forecast = fold.forecast(design, sentinels)
-                scored[key], calibration = tally(forecast, fold.observed, whole)
-                if selector == OURS:
-                    outcome.forecasts[k], outcome.calibration[k] = forecast, calibration
-            outcome.sums[selector, predictor, k] = scored[key]
+                scored[key] = score(fold.forecast(design, sentinels))
+            outcome.tallies[selector, predictor, k] = scored[key]
     return outcome
 
 
 def _picks(
     trial: Trial, design: Design, search: Search, order: Ints
 ) -> dict[tuple[str, int], Ints]:
-    picks = {(OURS, k): search.choose(order, k) for k in trial.sizes}
-    if trial.given is not None:
-        picks[GIVEN, len(trial.given)] = trial.given
-    for name in trial.baselines:
-        if name == "all":
+    setup = trial.setup
+    wanted = {k: None if k == setup.spent else k for k in sorted({*setup.sizes, *setup.curve})}
+    picks = {(OURS, k): search.choose(order, size) for k, size in wanted.items()}
+    if setup.given is not None:
+        picks[GIVEN, len(setup.given)] = setup.given
+    for name in setup.baselines:
+        if name == ALL:
             picks[name, len(order)] = np.arange(len(order))
-        else:
-            picks |= {(name, k): pick(name, design, search, k, trial.seed) for k in trial.sizes}
+            continue
+        for k in setup.sizes:
+            ranked = ranking(name, design, search, len(picks[OURS, k]), trial.seed)
+            picks[name, k] = search.first(ranked, wanted[k])
     return picks
 
 
-def _in_groups(fold: Fold, order: Ints, whole: bool) -> pd.DataFrame:
-    """Each site's sums of losses when every site is watched, at a cost linear in their number."""
-    sums = []
-    for group in np.array_split(order, -(-len(order) // GROUP)):
+def _in_groups(fold: Fold, setup: Setup, order: Ints, own: Predictive, whole: bool) -> Tally:
+    """The losses when every site is watched, at a cost linear in their number.
+
+    The sites beyond `most_grouped` keep the forecast `own`.
+    """
+    weights = setup.request.weights
+    size = weights * column_means(np.abs(fold.panel.values[fold.training]))
+    grouped = order[np.sort(np.argsort(-size[order], kind="stable")[: setup.most_grouped])]
+    rest = ~np.isin(np.arange(len(order)), grouped)
+    left = tally(own, np.where(rest, fold.observed, np.nan), whole, weights)
+    by_origin = left.by_origin
+    for group in np.array_split(grouped, -(-len(grouped) // GROUP)):
         watched = np.concatenate([group, order[:LEADING][~np.isin(order[:LEADING], group)]])
         part = replace(fold, panel=fold.panel.watch(watched))
         forecast = part.forecast(part.design(), np.arange(len(watched)))
-        sums.append(tally(forecast, part.observed, whole)[0][: len(group)].set_axis(group))
-    return pd.concat(sums).sort_index()
+        own_weights = weights[watched] * np.isin(watched, group)
+        by_origin = by_origin + tally(forecast, part.observed, whole, own_weights).by_origin
+    return replace(left, by_origin=by_origin)

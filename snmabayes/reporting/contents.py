@@ -4,18 +4,22 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from snmabayes.charts import fit_charts, score_charts, validation_charts
 from snmabayes.charts.chart import Band, Chart, Points, figure, printable
 from snmabayes.charts.fans import Fans
+from snmabayes.charts.maps import Atlas
 from snmabayes.charts.web import packed
-from snmabayes.errors import counted, listing
+from snmabayes.errors import counted
+from snmabayes.evaluation.result import between
 from snmabayes.evaluation.standings import ALL, score_of, standings
+from snmabayes.evaluation.trial import OURS
 from snmabayes.fit.fit import Fit
+from snmabayes.panel.places import Places
 from snmabayes.reporting.evidence import Evidence, HeldOut
 from snmabayes.reporting.findings import step_name
 from snmabayes.reporting.matching import is_given
+from snmabayes.reporting.wording import doubt, gap
 from snmabayes.validation.result import Validation
 
 # Up to the first number, every site has a chart on the page. Beyond it the second number do,
@@ -28,7 +32,7 @@ BARS = 15
 
 
 def contents(
-    fit: Fit, evidence: Evidence, validation: Validation | None, sites: pd.DataFrame | None
+    fit: Fit, evidence: Evidence, validation: Validation | None, places: Places
 ) -> dict[str, Any]:
     """The template's `charts`, and its sentences about them."""
     charts: dict[str, Any] = {
@@ -38,10 +42,8 @@ def contents(
     if evidence.stability is not None:
         charts["importance"] = score_charts.importance(evidence.stability, count=BARS)
         charts["inclusion"] = score_charts.inclusion(evidence.stability, count=BARS)
-    if sites is not None and (located := fit_charts.located(sites)).any():
-        charts["map"] = fit_charts.site_map(fit, sites)
-        if len(absent := located.index[~located]):
-            found["unlocated"] = f"Not on the map, for lack of coordinates: {listing(absent)}."
+    if (atlas := Atlas.of(places)).shown.any():
+        charts["map"], found["unlocated"] = atlas.sentinels(fit.path.order[: fit.k]), atlas.omission
     if validation is not None:
         for name, draw, table in (
             ("agreement", validation_charts.agreement, validation.links),
@@ -59,7 +61,8 @@ def contents(
 
 
 def _scores(fit: Fit, held: HeldOut) -> tuple[dict[str, Any], dict[str, Any]]:
-    k, curve = fit.k, held.curve
+    k, (score, name) = fit.k, score_of(held.own)
+    curve = held.sizes.curve[score]
     charts = {
         "comparison": score_charts.comparison(held.rivals, k),
         "worst": score_charts.worst_sites(held.own, k, relative=False, count=10),
@@ -78,16 +81,16 @@ def _scores(fit: Fit, held: HeldOut) -> tuple[dict[str, Any], dict[str, Any]]:
     if len(curve) > 1:
         everyone = standings(held.rivals, k)["error"].get(ALL)
         chosen = None if is_given(fit) else k
-        charts["curve"] = score_charts.error_curve(curve, score_of(held.own)[1], chosen, everyone)
+        charts["curve"] = score_charts.error_curve(curve, name, chosen, everyone)
         best = int(curve.idxmin())
-        sentences["size_sentence"] = (
-            f"With {counted(k, 'sentinel')} the held-out error is {figure(curve[k])}"
-            + (
-                ", the lowest of the sizes tried."
-                if curve[best] == curve[k]
-                else f". The lowest of the sizes tried is {figure(curve[best])}, with {best:,}."
+        text = f"With {counted(k, 'sentinel')} the held-out error is {figure(curve[k])}"
+        sentences["size_sentence"] = f"{text}, the lowest of the sizes tried."
+        if curve[best] < curve[k]:
+            pair = between(held.sizes, (OURS, OURS, k), (OURS, OURS, best), score)
+            sentences["size_sentence"] = (
+                f"{text}. That is {gap(pair)} with {best:,}, the best of the sizes tried"
+                f"{doubt(pair)}."
             )
-        )
         if curve.index.max() == k < len(fit.sites):
             sentences["size_sentence"] += " No larger number was tried, and one might do better."
     return charts, sentences

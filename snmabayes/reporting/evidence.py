@@ -1,20 +1,18 @@
 """The backtests and reruns behind a report: computed, or checked if the caller brought them."""
 
 import warnings
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 import numpy as np
-import pandas as pd
 
 from snmabayes.arrays import Bools, Floats, column_means
 from snmabayes.errors import ConvergenceWarning, DataWarning, InputError
-from snmabayes.evaluation.backtest import compare
+from snmabayes.evaluation.backtest import compare, spent_size
 from snmabayes.evaluation.result import Backtest
 from snmabayes.evaluation.stability import Stability
 from snmabayes.evaluation.stability import stability as run_stability
-from snmabayes.evaluation.standings import score_of
-from snmabayes.evaluation.trial import OURS
+from snmabayes.evaluation.trial import OURS, Setup
 from snmabayes.execution import Workers
 from snmabayes.fit.fit import Fit
 from snmabayes.reporting.effort import Effort
@@ -30,14 +28,14 @@ class HeldOut:
         rivals: The backtest that holds the baselines.
         own: The backtest whose forecasts are this network's. It is `rivals`, unless the
             network was given.
-        curve: By k, the error of our selection.
+        sizes: The backtest that holds other numbers of sentinels, if any were tried.
         unwatched: (origin, site) whether the site was no sentinel in that origin's fold.
         past_mean: (origin, site) its mean in that fold's training rows.
     """
 
     rivals: Backtest
     own: Backtest
-    curve: pd.Series
+    sizes: Backtest
     unwatched: Bools
     past_mean: Floats
 
@@ -101,34 +99,21 @@ def gather(
 def _held_out(
     fit: Fit, rivals: Backtest | None, effort: Effort, seed: int, workers: Workers | None
 ) -> HeldOut:
-    panel, model = fit.design.panel, fit.design.model
-    settings = {**fit.settings, "backend": "analytic"}
-    test = partial(compare, panel, model, workers=workers)
+    request, k = Request(fit.sites, {**fit.settings, "backend": "analytic"}), fit.k
+    test = partial(compare, fit.design.panel, fit.design.model, workers=workers)
+    given = fit.path.order[:k] if is_given(fit) else None
+    setup = Setup(request, [k], spent=spent_size(fit))
+    sized = replace(setup, curve=effort.sizes, most_grouped=effort.most_grouped)
     if rivals is None:
-        rivals = test(
-            Request(fit.sites, settings),
-            [fit.k],
-            (),
-            baselines=effort.baselines,
-            given=fit.path.order[: fit.k] if is_given(fit) else None,
-            folds=effort.folds,
-            seed=seed,
-        )
-    folds, own = folds_of(fit, rivals), rivals
-    if is_given(fit):
-        # A backtest keeps only the forecasts of its own selection, so leave it no other choice.
-        others = {"excluded": list(fit.sites[fit.path.order[fit.k :]].map(str))}
-        request = Request(fit.sites, {**settings, "constraints": others})
-        own = test(request, [fit.k], (), folds=len(folds))
-
-    score = score_of(rivals)[0]
-    curve = rivals.curve[score]
-    if len(curve) == 1 and effort.sizes:
-        more = test(Request(fit.sites, settings), effort.sizes, (), folds=len(folds))
-        curve = pd.concat([curve, more.curve[score]]).sort_index()
+        everything = replace(sized, baselines=effort.baselines, given=given)
+        rivals = test(everything, folds=effort.folds, seed=seed)
+    folds = folds_of(fit, rivals)
+    # A backtest keeps only the forecasts of its own selection.
+    own = rivals if given is None else test(setup, chosen=[given] * len(folds))
+    sizes = test(sized, folds=len(folds)) if len(rivals.curve) == 1 and effort.sizes else rivals
 
     lengths = [len(fold.origins) for fold in folds]
     unwatched = [~fit.sites.isin(chosen) for chosen in own.sentinels.loc[OURS, fit.k]]
-    past = [column_means(panel.values[fold.training]) for fold in folds]
+    past = [column_means(fold.panel.values[fold.training]) for fold in folds]
     by_origin = np.repeat(unwatched, lengths, axis=0), np.repeat(past, lengths, axis=0)
-    return HeldOut(rivals, own, curve, *by_origin)
+    return HeldOut(rivals, own, sizes, *by_origin)

@@ -12,9 +12,10 @@ from snmabayes.charts.chart import figure, percent
 from snmabayes.errors import counted, listing
 from snmabayes.evaluation.result import Backtest
 from snmabayes.evaluation.stability import Stability
-from snmabayes.evaluation.standings import ALL, names_in
-from snmabayes.evaluation.trial import GIVEN, OURS
+from snmabayes.evaluation.standings import names_in
+from snmabayes.evaluation.trial import ALL, GIVEN, OURS
 from snmabayes.fit.fit import Fit
+from snmabayes.panel.places import Places
 from snmabayes.panel.timeline import as_dates
 from snmabayes.reporting.evidence import Evidence
 from snmabayes.reporting.findings import step_name
@@ -46,13 +47,15 @@ def amount(value: float) -> str:
 
 
 def sentinel_rows(
-    fit: Fit, stability: Stability | None, costs: pd.Series | None
+    fit: Fit, stability: Stability | None, costs: pd.Series | None, places: Places
 ) -> list[dict[str, Any]]:
     required, rows = (fit.constraints or Constraints()).required, []
     for place, (site, gamma) in enumerate(fit.gamma.items()):
         row = {"site": str(site), "gamma": gamma, "required": str(site) in required}
         if costs is not None:
             row["cost"] = costs[str(site)]
+        if places.population is not None:
+            row["population"] = places.population[site]
         if stability is not None:
             row |= stability.sentinels.iloc[place].to_dict()
             row["made_up"] = _made_up(row["loss"], row["loss_with_stand_in"])
@@ -60,11 +63,11 @@ def sentinel_rows(
     return rows
 
 
-def site_costs(fit: Fit, sites: pd.DataFrame | None) -> pd.Series | None:
+def site_costs(fit: Fit, places: Places) -> pd.Series | None:
     """By label as text. The costs that the selection obeyed come before those of a table."""
     if fit.constraints is not None and fit.constraints.cost is not None:
         return pd.Series(fit.constraints.cost, dtype=float).reindex(fit.sites.map(str))
-    return None if sites is None else sites.get("cost")
+    return places.table.rename(str).get("cost")
 
 
 def total_cost(fit: Fit, costs: pd.Series) -> str:
@@ -86,7 +89,10 @@ def conditions(fit: Fit) -> list[str]:
         if count := len(list(labels)):
             parts.append(f"{counted(count, 'site')} {name}")
     if limits.budget is not None:
-        parts.append(f"a budget of {amount(limits.budget)}")
+        cost = pd.Series(limits.cost, dtype=float)
+        share = f" ({percent(limits.budget / (cost.sum() or 1))} of what all sites cost)"
+        known = cost.count() == len(fit.sites) and cost.sum() > 0
+        parts.append(f"a budget of {amount(limits.budget)}" + share * bool(known))
     if limits.region is not None:
         parts.append("limits per region")
     found = [f"Constraints, which the alternatives obey too: {', '.join(parts)}."] if parts else []
@@ -131,7 +137,7 @@ def tests(evidence: Evidence, validation: Validation | None) -> dict[str, str]:
     found = {"Seed": str(evidence.seed)}
     if held := evidence.held_out:
         found["Held out"] = held.rivals.scheme
-        found["Sizes tried"] = ", ".join(map(str, held.curve.index))
+        found["Sizes tried"] = ", ".join(map(str, held.sizes.curve.index))
     if stable := evidence.stability:
         found["Reruns"] = (
             f"{stable.replicates}, from {stable.scheme}. A share is uncertain by up to "
@@ -174,8 +180,9 @@ def selection(fit: Fit) -> dict[str, str]:
 
 def model(fit: Fit) -> dict[str, str]:
     found = {name: _value(value) for name, value in fit.model.to_dict().items()}
-    if fit.design.model.tempering == "auto":
-        found["tempering"] = f"auto ({found['tempering']} in this fit)"
+    for name in ("tempering", "search_tempering"):
+        if getattr(fit.design.model, name) == "auto":
+            found[name] = f"auto ({found[name]} in this fit)"
     return found
 
 

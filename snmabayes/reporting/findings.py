@@ -8,34 +8,26 @@ import numpy as np
 from snmabayes.analytic.logistic import log_loss
 from snmabayes.charts.chart import figure, percent
 from snmabayes.errors import counted
+from snmabayes.evaluation.result import rivals_at
 from snmabayes.evaluation.stability import Stability
-from snmabayes.evaluation.standings import ALL, standings
-from snmabayes.evaluation.trial import OURS, RIDGE
+from snmabayes.evaluation.standings import score_of
+from snmabayes.evaluation.trial import ALL
 from snmabayes.fit.fit import Fit
 from snmabayes.panel.timeline import DAYS_PER_YEAR
 from snmabayes.reporting.evidence import Evidence, HeldOut
 from snmabayes.reporting.matching import is_given
+from snmabayes.reporting.wording import doubt, gap, pair_of
 from snmabayes.selection.constraints import Constraints
+from snmabayes.selection.paired import Paired, paired
 from snmabayes.validation.result import Validation
 
 # A 90 % range that holds a share outside these is called too narrow or too wide.
 COVERAGE = (0.85, 0.95)
 # Chances that miss by more than this on average are called off.
 CHANCE_ERROR = 0.05
-# Errors closer than this are called a near tie.
-NEAR_TIE = 0.02
 # A sentinel is firm if at least this share of the reruns picks it.
 FIRM = 0.7
 FEW_ROWS = 20
-_RIVALS = {
-    OURS: "a fresh selection",
-    RIDGE: "a plain ridge regression on the same sites",
-    "largest": "monitoring the largest sites",
-    "random": "monitoring random sites",
-    "group_lasso": "picking sites by group lasso",
-    "gp_mi": "picking sites by mutual information",
-    "qr": "picking sites by QR pivoting",
-}
 _DOUBTS = {
     "conditional": "the strength of the links",
     "full": "whether all uncertainty is counted",
@@ -73,49 +65,22 @@ def accuracy(fit: Fit, evidence: Evidence) -> Finding:
             "Nothing here shows how well these sites forecast the rest, or whether a simpler "
             "choice would do as well. The notes on the data give the cause.",
         )
-    table = standings(held.rivals, fit.k)
-    ours = table.loc[table["subject"], "error"].iloc[0]
-    detail, useful = _at_unwatched(fit, held)
+    detail, pair = _at_unwatched(fit, held)
     headline = "Monitoring every site was not among the tests."
-    if ALL in table.index:
-        gap = _gap(ours, table.loc[ALL, "error"])
-        headline = f"The overall error is {gap} with every site monitored."
-    if not useful:
+    rivals, main = rivals_at(held.rivals, fit.k), (ALL, score_of(held.rivals)[0])
+    if main in rivals.index:
+        everyone = pair_of(rivals.loc[main])
+        headline = (
+            f"The overall error is {gap(everyone)} with every site monitored{doubt(everyone)}."
+        )
+    if pair is not None and pair.outcome != "better":
+        how = "worse" if pair.outcome == "worse" else "no better"
         return Finding(
             "warning",
-            "Unmonitored sites were forecast no better than by their past average.",
+            f"Unmonitored sites were forecast {how} than by their past average{doubt(pair)}.",
             f"{detail} {headline}",
         )
     return Finding("neutral", headline, detail)
-
-
-def alternatives(fit: Fit, held: HeldOut) -> Finding:
-    table = standings(held.rivals, fit.k).drop(ALL, errors="ignore")
-    ours, rivals = (
-        table.loc[table["subject"], "error"].iloc[0],
-        table.loc[~table["subject"], "error"],
-    )
-    if rivals.empty:
-        return Finding("neutral", "No alternative was among the tests.")
-    best, error = rivals.index[0], rivals.iloc[0]
-    name = _RIVALS[best]
-    if fit.design.model.family == "bernoulli":
-        name = name.replace("largest", "most active")
-    subject = "this network" if is_given(fit) else "the sentinels"
-    close = ", nearly a tie" if 0 < abs(error - ours) < NEAR_TIE * ours else ""
-    detail = f"{name}: the error was {_gap(error, ours)} with {subject}{close}."
-    if wins := int((rivals < ours).sum()):
-        who = "An alternative" if len(rivals) == 1 else f"{wins} of {len(rivals)} alternatives"
-        return Finding("warning", f"{who} did better.", f"The best was {detail}")
-    if error == ours:
-        picks = held.rivals.sentinels.map(set)
-        if best != RIDGE and picks.loc[best, fit.k].equals(
-            held.own.sentinels.map(set).loc[OURS, fit.k]
-        ):
-            detail = f"{name}, which came to the same sites in every test."
-        return Finding("neutral", "An alternative did just as well.", f"It was {detail}")
-    who = "the one alternative" if len(rivals) == 1 else f"all {len(rivals)} alternatives"
-    return Finding("good", f"{subject.capitalize()} beat {who} tried.", f"The nearest was {detail}")
 
 
 def trust(fit: Fit, evidence: Evidence, validation: Validation | None) -> list[Finding]:
@@ -200,44 +165,34 @@ def _firmness(fit: Fit, stability: Stability) -> list[Finding]:
     return [Finding("warning", "The choice of sites is not firm:", detail)]
 
 
-def _at_unwatched(fit: Fit, held: HeldOut) -> tuple[str, bool]:
-    """A sentence on the unwatched sites, and whether their forecasts beat their past average."""
+def _at_unwatched(fit: Fit, held: HeldOut) -> tuple[str, Paired | None]:
+    """A sentence on the unwatched sites, and their forecasts against their past average."""
     observed = held.own.observed.to_numpy()
     cells = held.unwatched & ~np.isnan(observed)
     if not cells.any():
         everyone = fit.k == len(fit.sites)
-        return "Every site is a sentinel." if everyone else "No other site had a reading.", True
-    forecast = held.own.forecasts[fit.k].mean.to_numpy()[:, 0][cells]
-    observed, past = observed[cells], held.past_mean[cells]
-    ahead = f"One {step_name(fit)} ahead,"
-    if fit.design.model.family == "gaussian":
-        ours, plain = (np.abs(observed - guess).mean() for guess in (forecast, past))
+        return "Every site is a sentinel." if everyone else "No other site had a reading.", None
+    forecast = held.own.forecasts[fit.k].mean.to_numpy()[:, 0]
+    binary, rows = fit.design.model.family == "bernoulli", cells.any(axis=1)
+    ours, plain = (
+        np.where(cells, log_loss(observed, guess) if binary else np.abs(observed - guess), 0)
+        for guess in (forecast, held.past_mean)
+    )
+    pair = paired(ours[rows].sum(axis=1), plain[rows].sum(axis=1), held.own._episode[rows])
+    ahead, observed = f"One {step_name(fit)} ahead,", observed[cells]
+    if not binary:
         return (
-            f"{ahead} forecasts for unmonitored sites missed by {figure(ours)} on average, on "
-            f"readings that average {figure(observed.mean())}. Guessing each site's past "
-            f"average missed by {figure(plain)}."
-        ), bool(ours < plain)
-    ours, plain = (log_loss(observed, guess).mean() for guess in (forecast, past))
+            f"{ahead} forecasts for unmonitored sites missed by {figure(ours[cells].mean())} on "
+            f"average, on readings that average {figure(observed.mean())}. Guessing each site's "
+            f"past average missed by {figure(plain[cells].mean())}."
+        ), pair
     sentence = (
-        f"{ahead} the error at unmonitored sites was {_gap(ours, plain)} with each site's past "
-        "rate as the forecast."
+        f"{ahead} the error at unmonitored sites was {gap(pair)} with each site's past rate as "
+        "the forecast."
     )
     if 0 < observed.mean() < 1:
-        yes, no = (percent(forecast[observed == value].mean()) for value in (1, 0))
+        yes, no = (percent(forecast[cells][observed == value].mean()) for value in (1, 0))
         sentence += (
             f" The stated chance averaged {yes} where an event followed, and {no} where none did."
         )
-    return sentence, bool(ours < plain)
-
-
-def _gap(error: float, reference: float) -> str:
-    """Words that go between "the error is" and "with the reference"."""
-    if error == reference:
-        return "the same as"
-    if not reference:
-        return "higher than"
-    if error >= 2 * reference:
-        return f"{error / reference:,.1f} times as high as"
-    change = abs(error / reference - 1)
-    amount = "under 1%" if change < 0.01 else f"{change:.0%}"
-    return f"{amount} {'higher' if error > reference else 'lower'} than"
+    return sentence, pair

@@ -1,10 +1,8 @@
 """Match results and tables to the fit being shown, and refuse those of another."""
 
 import numpy as np
-import pandas as pd
 
-from snmabayes.charts.fit_charts import COORDINATES
-from snmabayes.errors import InputError, listing
+from snmabayes.errors import InputError
 from snmabayes.evaluation.result import Backtest
 from snmabayes.evaluation.stability import Stability
 from snmabayes.evaluation.standings import score_of
@@ -54,33 +52,6 @@ def check_backtest_of(fit: Fit, backtest: Backtest) -> None:
     check_result(backtest, Backtest)
     if fault := _difference(fit, backtest):
         raise InputError(f"the backtest {fault}; pass backtest(fit), or leave it out")
-
-
-def site_table(fit: Fit, sites: pd.DataFrame) -> pd.DataFrame:
-    """The table with one row for each of the fit's sites, matched by label as text."""
-    if not isinstance(sites, pd.DataFrame):
-        raise InputError(
-            f"sites must be a table such as read_sites returns; got {type(sites).__name__}"
-        )
-    labels, wanted = sites.index.map(str), fit.sites.map(str)
-    if labels.has_duplicates:
-        raise InputError(f"sites has two rows for {listing(labels[labels.duplicated()])}; keep one")
-    if not labels.isin(wanted).any():
-        raise InputError(
-            f"no row of sites is labelled like a site of the fit, such as {wanted[0]!r}; "
-            "index the table by site"
-        )
-    table = sites.set_axis(labels).reindex(wanted)
-    for name in table.columns.intersection([*COORDINATES, "cost"]):
-        numbers = pd.to_numeric(table[name], errors="coerce")
-        limit = {"latitude": 90, "longitude": 360}.get(name, np.inf)
-        if (wrong := table[name].notna() & ~(numbers.abs() <= limit)).any():
-            raise InputError(
-                f"the {name} of site {wrong.idxmax()!r} cannot be {table[name][wrong].iloc[0]}; "
-                "mend it in sites"
-            )
-        table[name] = numbers
-    return table
 
 
 def _difference(fit: Fit, backtest: Backtest) -> str | None:

@@ -1,29 +1,23 @@
 """`report`: one self-contained page on a fit, for a reader who will see nothing else."""
 
-import os
-from base64 import b64encode
-from hashlib import sha256
-from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
-from jinja2 import Environment, PackageLoader
-from markupsafe import Markup
 
-from snmabayes.charts.chart import figure, percent, printable
-from snmabayes.charts.fit_charts import located
-from snmabayes.charts.web import layout
-from snmabayes.errors import InputError, check_count, counted
+from snmabayes.errors import check_count
 from snmabayes.evaluation.result import Backtest
 from snmabayes.evaluation.stability import Stability
-from snmabayes.execution import Executor, open_executor
+from snmabayes.execution import Executor, one_blas_thread, open_executor
 from snmabayes.fit.fit import Fit, check_fit
+from snmabayes.panel.places import Places
 from snmabayes.paths import PathLike, expanded
-from snmabayes.reporting import facts, findings
+from snmabayes.reading.boundaries import Boundaries
+from snmabayes.reporting import facts, findings, rivalry
 from snmabayes.reporting.contents import contents
 from snmabayes.reporting.evidence import Evidence, gather
-from snmabayes.reporting.matching import check_validation_of, is_given, site_table
+from snmabayes.reporting.matching import check_validation_of, is_given
+from snmabayes.reporting.rendering import check_page, render
 from snmabayes.storage.writing import atomic
 from snmabayes.validation.result import Validation
 
@@ -34,12 +28,14 @@ _QUESTIONS = {
 }
 
 
+@one_blas_thread()
 def report(
     fit: Fit,
     path: PathLike,
     *,
     validation: Validation | None = None,
     sites: pd.DataFrame | None = None,
+    boundaries: Boundaries | None = None,
     backtest: Backtest | None = None,
     stability: Stability | None = None,
     title: str = "Sentinel report",
@@ -50,7 +46,9 @@ def report(
 
     Args:
         validation: The result of `validate(fit)`. Without it the report says that none was run.
-        sites: By site, `latitude` and `longitude` for the map, and `cost`.
+        sites: By site, `latitude` and `longitude` for the map, `cost` and `population`.
+            By default, the table that the fit keeps.
+        boundaries: GeoJSON of the sites' areas, for the map. By default, the fit's own.
         backtest, stability: The results of `backtest(fit)` and `stability(fit)`. By default
             they are computed, with an effort that falls as the problem grows.
         title: The line above the headline.
@@ -62,31 +60,30 @@ def report(
     """
     check_fit(fit)
     seed = check_count("seed", seed, least=0)
-    if not isinstance(path, str | os.PathLike):
-        raise InputError(f"path must name a file, such as 'report.html'; got {path!r}")
-    if Path(path).suffix.lower() not in (".html", ".htm"):
-        raise InputError(f"the report is a web page, so its name must end in .html; got {path}")
+    check_page(path, "report")
     if validation is not None:
         check_validation_of(fit, validation)
-    table = None if sites is None else site_table(fit, sites)
+    places = fit.places.amended(sites, boundaries)
     # Opened first, so that a path that cannot be written is refused before the work.
     with open_executor(executor) as workers, atomic(path) as scratch:
         evidence = gather(fit, backtest, stability, seed, workers)
-        page = _render({"title": title, **_context(fit, evidence, validation, table)})
+        context = _context(fit, evidence, validation, places)
+        context |= {"title": title, "has_sites": sites is not None and fit.places.table.empty}
+        page = render("report.html", context, amount=facts.amount)
         scratch.write_text(page, encoding="utf-8", newline="")
     return expanded(path)
 
 
 def _context(
-    fit: Fit, evidence: Evidence, validation: Validation | None, sites: pd.DataFrame | None
+    fit: Fit, evidence: Evidence, validation: Validation | None, places: Places
 ) -> dict[str, Any]:
-    held, costs = evidence.held_out, facts.site_costs(fit, sites)
+    held, costs = evidence.held_out, facts.site_costs(fit, places)
     notes = [*fit.notes, *evidence.notes]
-    if sites is not None:
-        notes += [f"in the table of sites, {note}" for note in sites.attrs.get("notes", ())]
-        if not located(sites).any():
-            notes.append("there is no map, as the table of sites gives no latitude and longitude")
-    return contents(fit, evidence, validation, sites) | {
+    notes += [f"in the table of sites, {note}" for note in places.table.attrs.get("notes", ())]
+    shown = contents(fit, evidence, validation, places)
+    if len(places.table.columns) and "map" not in shown["charts"]:
+        notes.append("there is no map, as the table of sites gives no latitude and longitude")
+    return shown | {
         "fit": fit,
         "evidence": evidence,
         "held": held,
@@ -95,15 +92,15 @@ def _context(
         "n_sites": len(fit.sites),
         "given": is_given(fit),
         "binary": fit.design.model.family == "bernoulli",
-        "has_sites": sites is not None,
         "step": findings.step_name(fit),
         "span": facts.span(fit),
         "conditions": facts.conditions(fit),
         "accuracy": findings.accuracy(fit, evidence),
-        "alternatives": held and findings.alternatives(fit, held),
+        "alternatives": held and rivalry.alternatives(fit, held),
+        "rivals": held and rivalry.table(fit, held),
         "calibration": held and findings.calibration(fit, held),
         "trust": findings.trust(fit, evidence, validation),
-        "sentinels": facts.sentinel_rows(fit, evidence.stability, costs),
+        "sentinels": facts.sentinel_rows(fit, evidence.stability, costs, places),
         "total_cost": None if costs is None else facts.total_cost(fit, costs),
         "data": facts.data(fit),
         "notes": notes,
@@ -113,35 +110,3 @@ def _context(
         "model": facts.model(fit),
         "versions": facts.versions(validation),
     }
-
-
-def _render(context: dict[str, Any]) -> str:
-    environment = Environment(
-        loader=PackageLoader("snmabayes.reporting", "page"),
-        autoescape=True,
-        # Control characters in a name or a note must not reorder or hide the text around it.
-        finalize=lambda value: printable(value) if type(value) is str else value,
-    )
-    environment.globals |= {"layout": layout, "counted": counted}
-    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
-    environment.filters |= {
-        "figure": figure,
-        "percent": percent,
-        "amount": facts.amount,
-        "whole": "{:,}".format,
-        "sentence": lambda note: f"{note[:1].upper()}{note[1:].removesuffix('.')}.",
-    }
-    style, script = (
-        (files("snmabayes.reporting") / "page" / name).read_text("utf-8")
-        for name in ("page.css", "page.js")
-    )
-    return (
-        environment.get_template("report.html")
-        .render(
-            context,
-            style=Markup(style),
-            script=Markup(script),
-            script_hash=Markup(b64encode(sha256(script.encode()).digest()).decode()),
-        )
-        .lstrip()
-    )

@@ -85,7 +85,7 @@ def test_a_fit_keeps_the_constraints_that_its_sentinels_obey(tmp_path):
 def test_a_backtest_speaks_of_given_sentinels_and_what_they_break():
     limits = Constraints(excluded=STRONGEST[:2])
     result = backtest(PANEL, sentinels=STRONGEST[:2], constraints=limits, baselines=[], folds=2)
-    given, ours = result.scores["rmse"].droplevel(["predictor", "k"])[["given", "snmabayes"]]
-    line = f"network, k = 2: RMSE {given:.4g}; a fresh selection does not beat it ({ours:.4g})"
-    assert line in result.summary
+    given = result.scores.loc[("given", "snmabayes", 2), "rmse"]
+    assert f"The given network, k = 2: RMSE {given:.4g}" in result.summary
+    assert "In RMSE: better than a fresh selection." in result.summary
     assert len(result.notes) == 1 and "holds the excluded" in result.notes[0]

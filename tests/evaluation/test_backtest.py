@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pandas as pd
 import problems
@@ -42,8 +44,12 @@ def test_every_selector_runs_with_both_predictors(result):
     assert list(result.scores) == ["rmse", "wis", "coverage"]
     assert np.isfinite(result.by_fold).all(axis=None)
     assert all(len(set(sites)) == k for (_, k, _), sites in result.sentinels.items())
-    best = result.scores.xs(("ridge", 2), level=["predictor", "k"])["rmse"][1:].idxmin()
-    assert f"the best baseline, {best} with ridge" in repr(result).split("k = 2:")[1].split("\n")[0]
+    for (k, selector, predictor, score), row in result.comparisons.iterrows():
+        ours = result.curve.loc[k, score]
+        theirs = result.scores.loc[(selector, predictor, 7 if selector == "all" else k), score]
+        assert row.low <= row.change <= row.high
+        assert row.change == pytest.approx(ours / theirs - 1, abs=1e-7)
+    assert len(result.comparisons) == 2 * 13 * 2
 
 
 def test_changing_the_future_changes_no_selection_or_forecast(cases, result):
@@ -181,11 +187,22 @@ def test_a_fit_takes_no_other_model(cases):
 
 
 @pytest.mark.parametrize(
-    ("factor", "outcome"), [(0.9, "beats it"), (0.995, "ties"), (1.1, "does not beat")]
+    ("factor", "words"), [(1.5, "better than"), (0.99, "a tie with"), (0.7, "worse than")]
 )
-def test_the_summary_names_a_win_a_tie_and_a_loss(factor, outcome):
+def test_the_summary_names_a_win_a_tie_and_a_loss(factor, words):
     result = backtest(problems.counts(), 2, baselines=["largest"], folds=1)
-    result.scores["rmse"] = 100.0
-    result.scores.loc[("largest", "ridge", 2), "rmse"] = 200
-    result.scores.loc[("largest", "snmabayes", 2), "rmse"] = 100 * factor
-    assert f"largest with our predictor, {outcome}" in result.summary
+    # A rival is judged by its better predictor.
+    rivals = {("largest", "snmabayes"): factor, ("largest", "ridge"): 3}
+    for sentence in problems.with_errors(result, 2, rivals).summary.split(" In ")[1:]:
+        assert re.search(f"{words} [^;]*largest", sentence)
+
+
+def test_each_selector_spends_the_budget(cases):
+    cost = pd.Series([9.0, 1, 1, 8, 2, 2, 3], cases.columns)
+    limits = Constraints(cost=cost, budget=10)
+    result = backtest(cases, constraints=limits, baselines=["largest", "random", "qr"], folds=2)
+    for (selector, k, fold), sites in result.sentinels.items():
+        spent = cost[sites].sum()
+        assert spent <= 10 < spent + cost.drop(sites).min()
+        assert result.by_fold.loc[(selector, "ridge", k, fold), "cost"] == spent
+    assert result.sentinels.map(len).nunique() > 1

@@ -1,7 +1,6 @@
 """What the page says, against the results that it was made from."""
 
 import re
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -48,27 +47,23 @@ def test_every_part_is_there_and_names_are_text(case):
 @pytest.mark.parametrize(
     ("changed", "claims"),
     [
-        ({}, ["beat all 3 alternatives", "20% higher than with the sentinels"]),
+        ({}, ["the RMSE is 33% lower than with the largest sites", "Clearly worse:"]),
         (
-            {("largest", "snmabayes"): 9.0},
-            ["1 of 3 alternatives did better", "largest sites: the error was 10% lower"],
+            {("largest", "snmabayes"): 0.8},
+            ["1 of 3 alternatives did better", "25% higher than with the largest sites"],
         ),
-        ({("random", "ridge"): 9.99}, ["did better", "random sites", "under 1% lower", "a tie"]),
-        ({("snmabayes", "ridge"): 5.0}, ["did better", "ridge regression on the same sites"]),
-        ({("largest", "snmabayes"): 10.0}, ["An alternative did just as well"]),
-        ({("all", "ridge"): 8.0}, ["25% higher than with every site", "beat all 3"]),
-        ({("all", "snmabayes"): 2.0}, ["5.0 times as high as with every site"]),
+        ({("random", "ridge"): 0.99}, ["A tie: random sites"]),
+        ({("snmabayes", "ridge"): 0.5}, ["did better", "ridge forecast from the same sites"]),
+        ({("largest", "snmabayes"): 0.99}, ["tie with the largest sites", "cost the same"]),
+        ({("all", "ridge"): 0.8}, ["25% higher than with every site"]),
+        ({("all", "snmabayes"): 0.2}, ["5.0 times as high as with every site"]),
     ],
 )
 def test_the_first_screen_follows_the_scores(fit, results, page_of, changed, claims):
-    scores = results["backtest"].scores.copy()
-    ours = scores.loc[("snmabayes", "snmabayes", 2), "rmse"]
-    tenths = {("snmabayes", "snmabayes"): 10.0, **changed}
-    scores["rmse"] = [ours * (tenths.get(key[:2], 12.0) / 10) for key in scores.index]
-    backtest = replace(results["backtest"], scores=scores)
+    backtest = problems.with_errors(results["backtest"], 2, changed)
     summary = page_of(fit, **results | {"backtest": backtest})["summary"]
     assert [claim for claim in claims if claim not in summary] == []
-    assert ("beat" in summary) != ("did better" in summary or "as well" in summary)
+    assert ("did better" in summary) == ("did better" in claims[0])
 
 
 def test_the_figures_for_unmonitored_sites_are_theirs(fit, results, page_of):
