@@ -39,10 +39,7 @@ class Gauge:
         # Sentinels err together, so k of them count as the root of k.
         counts = np.sqrt((weights > 0).sum(axis=1))
         sums = np.column_stack([(weights * squares).sum(axis=1), weights.sum(axis=1), counts])
-        kept = np.where(np.diff(timeline.episode), 0, self.decay ** abs(np.diff(timeline.position)))
-        for row, share in enumerate(kept):
-            sums[row + 1] += share * sums[row]
-        total, weight, count = sums.T
+        total, weight, count = timeline.fading(sums, self.decay).T
         return (count * total / np.maximum(weight, 1e-300) + self.prior) / (count + self.prior)
 
 

@@ -49,6 +49,9 @@ class Arrived:
         # The errors of a few earlier forecasts are known by the first origin.
         rows = np.arange(max(first - forecaster.horizon, 0), self.origins[-1] + 1)
         timeline, part = self.watched.timeline.take(rows), forecaster.predict(self.readings[rows])
+        if isinstance(part, BernoulliPredictive) and forecaster.correction:
+            logit = forecaster.correction.apply(part.location / part.moderation, self.watched, rows)
+            part = replace(part, location=logit * part.moderation)
         if forecaster.drift is not None:
             part = replace(part, variance=part.variance * self._widening(forecaster, part, rows))
         result = part.take(self.origins - rows[0])

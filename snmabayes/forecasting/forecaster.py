@@ -4,14 +4,16 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
+from scipy import special
 
 from snmabayes.analytic.cross_validation import choose_tempering, out_of_fold
 from snmabayes.analytic.estimation import MOST_STEPS, estimate
-from snmabayes.analytic.logistic import LEAST_PROBABILITY, moderated_sigmoid
+from snmabayes.analytic.logistic import LEAST_PROBABILITY
 from snmabayes.analytic.posterior import Posterior
 from snmabayes.arrays import Bools, Floats
 from snmabayes.calibration import recency
 from snmabayes.calibration.drift import drift_rate, mean_square
+from snmabayes.calibration.events import Correction, left_out_logits
 from snmabayes.calibration.record import Record
 from snmabayes.calibration.spread import Calibration
 from snmabayes.errors import ConvergenceWarning, warn
@@ -59,7 +61,8 @@ class Forecaster:
                 ConvergenceWarning,
             )
         plain = cls(basis, posterior, horizon)
-        return plain._calibrated() if design.model.calibration else plain
+        calibrated = design.model.calibration and regression.family == "gaussian"
+        return plain._calibrated() if calibrated else plain
 
     def at(self, horizon: int) -> "Forecaster":
         if horizon != self.horizon and horizon not in self.others:
@@ -81,13 +84,24 @@ class Forecaster:
         links *= self.recency * self.unwatched
         return np.add(links, mean, out=links)
 
+    @property
+    def correction(self) -> Correction | None:
+        """Of the logits of 0/1 data, if they are calibrated."""
+        model = self.basis.design.model
+        return self._events[0] if model.calibration and model.family == "bernoulli" else None
+
+    @cached_property
+    def _events(self) -> tuple[Correction, Floats]:
+        design = self.basis.design
+        watched, origins = design.panel.watch(self.basis.sites), design.origins(self.horizon)
+        return Correction.fit(self.posterior, self._scored(), watched, origins)
+
     @cached_property
     def record(self) -> Record:
         regression = self.posterior.regression
         if regression.family == "bernoulli":
-            inputs = regression.inputs
-            fitted = moderated_sigmoid(inputs @ self.coefficients, self.posterior.variance(inputs))
-            fitted = np.clip(fitted, LEAST_PROBABILITY, 1 - LEAST_PROBABILITY)
+            logits = self._events[1] if self.correction else left_out_logits(self.posterior)
+            fitted = np.clip(special.expit(logits), LEAST_PROBABILITY, 1 - LEAST_PROBABILITY)
             return self._record(fitted, fitted * (1 - fitted))
         location, leverage = out_of_fold(regression, self.posterior.hyper)
         if self.recency:

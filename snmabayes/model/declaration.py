@@ -26,7 +26,7 @@ _CHOICES: dict[str, tuple[Any, ...]] = {
     "approximation": ("auto", "tied", "shared", "jaakkola", "quadrature"),
     "criterion": ("fit", "gamma"),
 }
-_GAUSSIAN_ONLY = ("scale", "center", "nonnegative", "calibration")
+_GAUSSIAN_ONLY = ("scale", "center", "nonnegative")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -57,7 +57,7 @@ class Model:
             turns to "quadrature" where it can afford to; "tied" and "jaakkola" are the others.
         criterion: Remove the site whose loss costs the least "fit", or the smallest "gamma".
         calibration: After the posterior, take the forecast's spread and shape from
-            out-of-fold residuals.
+            out-of-fold residuals; for 0/1 data, correct it by what the targets share.
         nonnegative: Never forecast below zero.
     """
 

@@ -42,7 +42,7 @@ def resolve(model: Model, panel: Panel) -> Model:
         "nonnegative": nonnegative,
         "scale": gaussian,
         "center": gaussian and (not nonnegative or about_a_level or some_steady),
-        "calibration": gaussian,
+        "calibration": True,
         "terms": ("linear", "change") if gaussian and has_history else ("linear",),
         "seasons": _seasons(panel.timeline),
         "own_variance": OWN_VARIANCE[family],

@@ -91,6 +91,13 @@ class Timeline:
         starts = np.flatnonzero(np.diff(self.episode)) + 1
         return np.vstack([np.nancumsum(part, axis=0) for part in np.split(values, starts)])
 
+    def fading(self, values: Floats, decay: float) -> Floats:
+        """Running sums within each episode, in which a row keeps `decay` of its weight a step."""
+        sums, steps = values.astype(float), np.maximum(np.diff(self.position), 1)
+        for row, kept in enumerate(np.where(np.diff(self.episode), 0, decay**steps)):
+            sums[row + 1] += kept * sums[row]
+        return sums
+
     def gaps(self) -> Ints:
         """The rows that come more than one step after the row before."""
         return np.flatnonzero((np.diff(self.episode) == 0) & (np.diff(self.position) > 1)) + 1
