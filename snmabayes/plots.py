@@ -34,6 +34,7 @@ __all__ = [
     "importance",
     "inclusion",
     "network",
+    "paths",
     "site_map",
     "worst_sites",
 ]
@@ -160,6 +161,12 @@ def gammas(validation: Validation, *, step: int | None = None, ax: Axes | None =
     """Each analytic gamma against its MCMC interval, by default at the last step of the path."""
     check_result(validation, Validation)
     return draw(validation_charts.gammas(validation, step), ax)
+
+
+def paths(validation: Validation, *, ax: Axes | None = None) -> Axes:
+    """When the fit's search and the careful ones removed the sites that are nearest to the cut."""
+    check_result(validation, Validation)
+    return draw(validation_charts.paths(validation), ax)
 
 
 def _size_of(backtest: Backtest, k: int | None) -> int:

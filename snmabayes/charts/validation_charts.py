@@ -16,9 +16,10 @@ from snmabayes.charts.chart import (
     Points,
 )
 from snmabayes.errors import InputError, check_choice
+from snmabayes.validation.headline import SEARCHES
 from snmabayes.validation.result import Validation
 
-MOST_LINKS, MOST_GAMMAS = 1500, 20
+MOST_LINKS, MOST_GAMMAS, MOST_SITES = 1500, 20, 20
 
 
 def agreement(validation: Validation, step: int | None) -> Chart:
@@ -61,6 +62,25 @@ def gammas(validation: Validation, step: int | None) -> Chart:
     ]
     across = Axis.around("Gamma (log scale)", estimate, low, high, kind="log")
     return Chart(title, across, Axis.of_names(table["site"].tolist()), marks)
+
+
+def paths(validation: Validation) -> Chart:
+    if validation.paths.empty:
+        raise InputError("this validation ran no careful search; use against='selection' or 'both'")
+    k, names = len(validation.sentinels), validation.searches["search"]
+    steps = validation.paths.pivot(index="site", columns="search", values="step")[names]
+    best, disputed = steps.min(axis=1), (steps <= k).any(axis=1) & (steps > k).any(axis=1)
+    # The sites in dispute, and then those nearest to the cut.
+    nearest = np.lexsort(((best - k - 0.5).abs(), ~disputed))[: min(2 * k + 2, MOST_SITES)]
+    steps = steps.iloc[nearest].sort_values("fit")
+    rows, cut = np.arange(len(steps), dtype=float), np.full(2, k + 0.5)
+    marks: list[Mark] = [Line(cut, np.array([-0.5, len(rows) - 0.5]), GREY, f"k = {k}", True)]
+    for name, colour, size in zip(names, (ORANGE, MID_BLUE, INK), (14, 9, 4), strict=False):
+        seen, label = steps[name].notna().to_numpy(), SEARCHES[name].removeprefix("the ")
+        label = label[0].upper() + label[1:]
+        marks.append(Points(steps[name].to_numpy(float)[seen], rows[seen], colour, label, size))
+    across = Axis.around("Sites left when it was removed", steps.to_numpy(float), cut)
+    return Chart("The ends of the paths", across, Axis.of_names(steps.index.tolist()), marks)
 
 
 def _step(steps: list[int], step: int | None) -> int:

@@ -22,8 +22,8 @@ def validate(
         Path | None, typer.Option(metavar="FILE", help="Save the result, for `report`.")
     ] = None,
     against: Annotated[
-        Literal["conditional", "full", "both"],
-        typer.Option(help="Hold gamma and noise at their estimates, sample them too, or both."),
+        Literal["conditional", "full", "selection", "both"],
+        typer.Option(help="Fix gamma and noise, sample them too, search again with care, or all."),
     ] = "both",
     method: Annotated[
         Literal["mcmc", "importance"],
@@ -38,10 +38,12 @@ def validate(
         typer.Option(metavar="NAME", help="A target of the conditional check. Can be repeated."),
     ] = None,
     draws: Annotated[int | None, typer.Option(help="Draws for each of four chains.")] = None,
-    minutes: Annotated[float, typer.Option(help="The time allowed.")] = 10.0,
+    minutes: Annotated[
+        float, typer.Option(help="The time allowed; a quarter is planned for.")
+    ] = 10.0,
     seed: Seed = 0,
 ) -> None:
-    """Check a fit against MCMC. Exits 1 if the verdict is poor or inconclusive."""
+    """Check a fit against MCMC and a careful search. Exits 1 if poor or inconclusive."""
     if out is not None:
         protect_inputs([out], [fit])
         if expanded(out).is_dir():

@@ -35,17 +35,22 @@ def full_seconds(regression: Regression, effort: Effort) -> float:
     rows, columns = regression.inputs.shape
     targets = regression.n_targets
     if regression.family == "bernoulli":
-        return 2.5 * conditional_seconds(regression, targets, effort)
-    algebra = 1e-7 * columns**2 + 4e-10 * columns**3
+        return 1.6 * conditional_seconds(regression, targets, effort)
+    algebra = 4e-8 * columns**2 + 2e-10 * columns**3
     patterns = len(alike(np.isnan(regression.targets).T))
     network = patterns * (2e-4 + algebra) + targets * columns * (1e-7 + 2e-10 * rows)
     networks = CHAINS * effort.draws / thinning(regression, effort)
-    return _iterations(effort) * 8 * (2.5e-4 + patterns * algebra) + networks * network
+    return _iterations(effort) * 8 * (1e-4 + patterns * algebra) + networks * network
 
 
 def advi_seconds(regression: Regression, effort: Effort) -> float:
     """ADVI takes one gradient a step, where NUTS takes about ten an iteration."""
     return STEPS * (1e-3 + full_seconds(regression, effort) / (10 * _iterations(effort)))
+
+
+def search_effort(regression: Regression) -> Effort:
+    """A collapsed model's draws are nearly independent, and the non-centred one's are not."""
+    return Effort(draws=400 if regression.family == "gaussian" else 1000, seconds=1800.0)
 
 
 def refuse_slow(seconds: float, effort: Effort, mend: str) -> None:

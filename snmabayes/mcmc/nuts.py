@@ -15,6 +15,10 @@ from snmabayes.mcmc.problems import Conditional, Joint, Problem
 STATS = ("diverging", "energy", "n_steps", "step_size")
 
 
+class OutOfTimeError(InputError):
+    """A run of the sampler was stopped at its time limit."""
+
+
 @dataclass(frozen=True, kw_only=True)
 class Effort:
     """How long each chain runs.
@@ -58,6 +62,8 @@ def nuts(
     """Four chains, from starts that are spread wider than the analytic posterior."""
     # On a whitened Normal, longer trajectories only swing to the far side, at twice the cost.
     whitened = isinstance(problem, Conditional) and problem.normal and not careful
+    # Numba compiles at the first call, which must not count against the time limit.
+    problem(np.zeros(problem.size))
     model = from_pyfunc(
         problem.size,
         lambda: problem,
@@ -86,7 +92,7 @@ def nuts(
         trace = sampler.wait(timeout=effort.seconds)
     except TimeoutError:
         sampler.cancel()
-        raise InputError(
+        raise OutOfTimeError(
             f"sampling {problem.size:,} parameters was stopped at its time limit; "
             "raise minutes, or lower draws"
         ) from None

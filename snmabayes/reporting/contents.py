@@ -50,6 +50,8 @@ def contents(
             ("gammas", validation_charts.gammas, validation.hyperparameters),
         ):
             charts[name] = [draw(validation, step) for step in table["step"].unique().tolist()]
+        if not validation.paths.empty:
+            charts["paths"] = validation_charts.paths(validation)
     if evidence.held_out is not None:
         for more, sentences in (
             _scores(fit, evidence.held_out),

@@ -32,6 +32,7 @@ _DOUBTS = {
     "conditional": "the strength of the links",
     "full": "whether all uncertainty is counted",
     "decision": "whether a site that was left out should be a sentinel",
+    "selection": "whether a careful search would choose the same sentinels",
 }
 
 
@@ -135,6 +136,8 @@ def checked(validation: Validation | None) -> Finding:
     )
     sampled = validation.settings["method"] == "mcmc"
     method = "MCMC validation" if sampled else "Validation by importance sampling, not MCMC"
+    if (validation.table["question"] == "selection").all():
+        method = "Validation of the selection"
     detail, table = validation.headline, validation.table
     if tone == "warning":
         questions = table.loc[table["verdict"] == validation.verdict, "question"].unique()

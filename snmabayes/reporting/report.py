@@ -25,6 +25,7 @@ _QUESTIONS = {
     "conditional": "Are the links right?",
     "full": "Is any doubt hidden?",
     "decision": "Was the right site removed?",
+    "selection": "Would a careful search agree?",
 }
 
 

@@ -7,7 +7,7 @@ from snmabayes.arrays import Floats, Ints
 from snmabayes.errors import InputError
 from snmabayes.mcmc import cost
 from snmabayes.mcmc.advi import advi
-from snmabayes.mcmc.nuts import Effort, sound_draws
+from snmabayes.mcmc.nuts import sound_draws
 from snmabayes.mcmc.problems import full_problem
 from snmabayes.mcmc.strength import fit_lost
 from snmabayes.model.regression import Regression
@@ -29,9 +29,7 @@ class SampledRanker:
     ) -> None:
         self._regression, self._backend, self._seed = regression, backend, seed
         self._weights = weights if criterion == "fit" else None
-        # The collapsed model's draws are nearly independent, and the non-centred one's are not.
-        draws = 400 if regression.family == "gaussian" else 1000
-        self._effort = Effort(draws=draws, seconds=MOST_SECONDS)
+        self._effort = cost.search_effort(regression)
         # On average a step is half the size of the first.
         step = cost.full_seconds if backend == "mcmc" else cost.advi_seconds
         seconds = step(regression, self._effort) * len(regression.sites) / 2

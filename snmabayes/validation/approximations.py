@@ -12,7 +12,7 @@ from snmabayes.analytic.estimation import estimate
 from snmabayes.analytic.posterior import Posterior
 from snmabayes.arrays import Floats, Ints
 from snmabayes.errors import check_count
-from snmabayes.execution import Executor, open_executor, run_each
+from snmabayes.execution import Executor, one_blas_thread, open_executor, run_each
 from snmabayes.fit.fit import Fit, check_fit
 from snmabayes.mcmc import cost
 from snmabayes.mcmc.advi import advi
@@ -35,6 +35,7 @@ ADVI_DRAWS = 2500
 Normal = tuple[Floats, Floats, bool]
 
 
+@one_blas_thread()
 def compare_approximations(
     fit: Fit,
     *,

@@ -1,6 +1,6 @@
 """What do the point estimates hide, and does that change the choice of sentinels?"""
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
@@ -8,7 +8,7 @@ import pandas as pd
 
 from snmabayes.arrays import Floats
 from snmabayes.mcmc import cost
-from snmabayes.mcmc.draws import Draws
+from snmabayes.mcmc.draws import CHAINS, Draws
 from snmabayes.mcmc.health import effective_size
 from snmabayes.mcmc.nuts import Effort, sound_draws
 from snmabayes.mcmc.problems import full_problem
@@ -17,17 +17,11 @@ from snmabayes.validation import verdicts
 from snmabayes.validation.agreement import forecast_gap, forecast_inputs
 from snmabayes.validation.step import Step
 
-
-@dataclass(frozen=True, eq=False)
-class FullCheck:
-    """One step's part of each table of a `Validation`."""
-
-    rows: list[dict[str, Any]]
-    hyperparameters: pd.DataFrame
-    inclusion: pd.DataFrame
+# For the jackknife, each chain is cut into this many runs.
+RUNS = 5
 
 
-def check_full(step: Step, effort: Effort, seed: np.random.SeedSequence) -> FullCheck:
+def check_full(step: Step, effort: Effort, seed: np.random.SeedSequence) -> dict[str, pd.DataFrame]:
     """Both questions, from one run. Nothing is removed at k, so it has no decision."""
     problem = full_problem(step.posterior, thin=cost.thinning(step.regression, effort))
     draws, health = sound_draws(problem, effort, np.random.default_rng(seed))
@@ -37,13 +31,14 @@ def check_full(step: Step, effort: Effort, seed: np.random.SeedSequence) -> Full
         rows = [_hidden(step, draws, intervals, health.ess_bulk)]
         ranks = _ranks(step, draws)
         inclusion = (ranks >= step.size - step.fit.k).mean(axis=(0, 1))
-        rows += [] if step.final else [_decision(step, ranks, inclusion)]
+        rows += [] if step.final else [_decision(step, draws, ranks, inclusion)]
     for row in rows:
         row |= {"step": step.size, **asdict(health)}
         if health.faults:
             row["verdict"], row["advice"] = verdicts.unsound(health.faults)
     table = {"step": step.size, "site": step.labels("sentinel"), "probability": inclusion}
-    return FullCheck(rows, intervals, pd.DataFrame(table).head(0 if step.final else step.size))
+    included = pd.DataFrame(table).head(0 if step.final else step.size)
+    return {"table": pd.DataFrame(rows), "hyperparameters": intervals, "inclusion": included}
 
 
 def _intervals(step: Step, draws: Draws) -> pd.DataFrame:
@@ -89,17 +84,30 @@ def _ranks(step: Step, draws: Draws) -> Floats:
     return strength.argsort(axis=-1).argsort(axis=-1)
 
 
-def _decision(step: Step, ranks: Floats, inclusion: Floats) -> dict[str, Any]:
-    fit, labels = step.fit, step.labels("sentinel")
-    constrained = bool(fit.settings.get("constraints") or fit.settings.get("network"))
-    rounds = fit.path.remaining[fit.k : step.size]
-    # The sites that went in one round are the last of this step.
-    count = 1 if constrained else int((rounds == rounds[-1]).sum())
+def _inclusion_error(step: Step, draws: Draws, ranks: Floats, site: int) -> float:
+    """The standard error of a site's probability of being among the k strongest.
+
+    The "fit" criterion divides by a covariance that is estimated from the same draws, whose
+    error moves every draw's rank together. So the jackknife estimates it afresh each time.
+    """
+    share = np.mean(ranks[..., site] >= step.size - step.fit.k)
+    ess = np.nan_to_num(effective_size(ranks[..., site].astype(float)), nan=1.0)
+    variance = max(share * (1 - share), 1 / ess) / ess
+    if step.fit.design.model.criterion == "fit":
+        pooled, shares = draws.pooled, []
+        for run in np.array_split(np.arange(len(pooled)), CHAINS * RUNS):
+            rest = replace(draws, coefficients=np.delete(pooled, run, axis=0)[None])
+            shares.append(np.mean(_ranks(step, rest)[..., site] >= step.size - step.fit.k))
+        variance = max(variance, np.var(shares) * (len(shares) - 1))
+    return float(np.sqrt(variance))
+
+
+def _decision(step: Step, draws: Draws, ranks: Floats, inclusion: Floats) -> dict[str, Any]:
+    fit, labels, count = step.fit, step.labels("sentinel"), step.removals
     weakest = (ranks < count).mean(axis=(0, 1))
     doubtful = step.size - count + int(inclusion[-count:].argmax())
     rival, p_sentinel = int(weakest[:-count].argmax()), float(inclusion[doubtful])
-    ess = np.nan_to_num(effective_size(ranks[..., doubtful].astype(float)), nan=1.0)
-    allowance = 2 * float(np.sqrt(max(p_sentinel * (1 - p_sentinel), 1 / ess) / ess))
+    allowance = 2 * _inclusion_error(step, draws, ranks, doubtful)
     verdict, advice = verdicts.judge_decision(
         labels[-count:],
         labels[rival],
@@ -109,7 +117,7 @@ def _decision(step: Step, ranks: Floats, inclusion: Floats) -> dict[str, Any]:
         p_sentinel=p_sentinel,
         allowance=allowance,
         k=fit.k,
-        constrained=constrained,
+        constrained=step.constrained,
     )
     return {
         "question": "decision",

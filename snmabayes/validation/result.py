@@ -15,26 +15,26 @@ from snmabayes.arrays import Floats
 from snmabayes.fit.fit import Fit
 from snmabayes.paths import PathLike
 from snmabayes.storage.archive import Archive, write_archive
-
-_TABLES = ("table", "links", "hyperparameters", "inclusion")
+from snmabayes.validation.headline import headline
 
 # From best to worst. A fault that sound chains have shown outranks doubt about other chains.
 VERDICTS = ("exact", "good", "caution", "inconclusive", "poor")
 
-COLUMNS = (
-    *("step", "question", "verdict"),
-    *("mean_error", "sd_ratio", "worst_sd_ratio", "overlap", "wasserstein", "k_hat", "mc_error"),
-    *("forecast_shift", "width_ratio", "outside"),
-    *("removed", "p_weakest", "p_sentinel"),
-    *("r_hat", "ess_bulk", "ess_tail", "divergences", "bfmi"),
-    "advice",
-)
-_HEADLINES = {
-    "exact": "At the fitted gamma and noise, the analytic posterior is exact.",
-    "good": "The analytic answer can be trusted.",
-    "caution": "The analytic answer is usable, with reservations.",
-    "inconclusive": "The reference is not sound enough to judge the analytic answer.",
-    "poor": "The analytic answer should not be trusted as it stands.",
+_MOMENTS = ("mean", "sd", "reference_mean", "reference_sd")
+_LOSS = ("loss_difference", "loss_error")
+# The columns of each table.
+TABLES = {
+    "table": (
+        *("step", "question", "verdict", "mean_error", "sd_ratio", "worst_sd_ratio", "overlap"),
+        *("wasserstein", "k_hat", "mc_error", "forecast_shift", "width_ratio", "outside"),
+        *("removed", "p_weakest", "p_sentinel", *_LOSS),
+        *("r_hat", "ess_bulk", "ess_tail", "divergences", "bfmi", "advice"),
+    ),
+    "links": ("step", "column", "site", *_MOMENTS, "k_hat"),
+    "hyperparameters": ("step", "parameter", "site", "estimate", "lower", "median", "upper"),
+    "inclusion": ("step", "site", "probability"),
+    "searches": ("search", "sentinels", "candidates", "converged", "shared", "parts_at", *_LOSS),
+    "paths": ("search", "site", "step"),
 }
 
 
@@ -50,6 +50,10 @@ class Validation:
         hyperparameters: One row per step and gamma or noise of the full question: the
             point estimate, and the posterior's median and 95 % interval.
         inclusion: By step and site, the probability of being among the k strongest.
+        searches: One row for the fit's search and for each careful one: its sentinels, the
+            last step that its path has in common with the fit's, and the fit's held-out loss
+            less its own, with a standard error.
+        paths: By search and site, the step at which it was removed; up to k, its rank.
         sentinels: Those of the fit that was checked.
         fingerprint: A hash of that fit, whose start its report shows; see `belongs_to`.
         settings: The options of `validate` that reproduce this, as JSON values.
@@ -60,10 +64,13 @@ class Validation:
     links: pd.DataFrame
     hyperparameters: pd.DataFrame
     inclusion: pd.DataFrame
+    searches: pd.DataFrame
+    paths: pd.DataFrame
     sentinels: tuple[str, ...]
     fingerprint: str
     settings: Mapping[str, Any]
     notes: tuple[str, ...]
+    _extent: Mapping[str, int]
 
     @property
     def verdict(self) -> str:
@@ -72,8 +79,8 @@ class Validation:
 
     @property
     def headline(self) -> str:
-        """The verdict as a plain sentence."""
-        return _HEADLINES[self.verdict]
+        """The verdict in words, with what was checked and what was not."""
+        return headline(self.verdict, self.table, self.searches, self._extent)
 
     def belongs_to(self, fit: Fit) -> bool:
         """Whether this is a check of that fit: the same data, model, path and k."""
@@ -84,7 +91,7 @@ class Validation:
         # Numeric columns become arrays, and text goes into the header.
         arrays: dict[str, Floats] = {}
         tables = {}
-        for name in _TABLES:
+        for name in TABLES:
             table = getattr(self, name)
             numbers = table.select_dtypes("number")
             arrays |= {f"{name}_{column}": numbers[column].to_numpy() for column in numbers}
@@ -95,6 +102,7 @@ class Validation:
             "digest": self.fingerprint,
             "settings": dict(self.settings),
             "notes": self.notes,
+            "extent": dict(self._extent),
         }
         write_archive(path, "validation", header, arrays)
 
@@ -109,7 +117,7 @@ class Validation:
         ]
         notes = [fill(f"note: {note}", 100, subsequent_indent=" " * 6) for note in self.notes]
         heading = f"step  {'question':<12} {'verdict':<13} advice"
-        return "\n".join([f"{self.verdict}: {self.headline}", heading, *rows, *notes])
+        return "\n".join([fill(f"{self.verdict}: {self.headline}", 100), heading, *rows, *notes])
 
     def _repr_html_(self) -> str:
         with pd.option_context("display.max_colwidth", None):
@@ -132,14 +140,16 @@ def unpack_validation(archive: Archive) -> Validation:
                 for column, text in header["tables"][name]
             }
         )
-        for name in _TABLES
+        for name in header["tables"]
     }
     return Validation(
-        **tables,
+        # Format 1 has no searches and no paths.
+        **{name: tables.get(name, pd.DataFrame(columns=list(TABLES[name]))) for name in TABLES},
         sentinels=tuple(header["sentinels"]),
         fingerprint=header["digest"],
         settings=header["settings"],
         notes=tuple(header["notes"]),
+        _extent=header.get("extent", {}),
     )
 
 

@@ -12,7 +12,7 @@ from scipy import special, stats
 from snmabayes.analytic.estimation import estimate
 from snmabayes.display import Displayed
 from snmabayes.errors import check_choice, check_count
-from snmabayes.execution import Executor, open_executor, run_each
+from snmabayes.execution import Executor, one_blas_thread, open_executor, run_each
 from snmabayes.fit.fit import Fit, check_fit
 from snmabayes.model.regression import Hyperparameters, Regression
 from snmabayes.validation.result import worst
@@ -20,6 +20,8 @@ from snmabayes.validation.result import worst
 QUANTITIES = ("link", "own_link", "forecast", "joint")
 # The chance, over all quantities, that a calibrated backend gets "caution", and "poor".
 CAUTION_LEVEL, POOR_LEVEL = 0.05, 0.001
+# Below this coverage a row is not good, even where the replicates are too few to prove a fault.
+LEAST_COVERAGE = 0.8
 LEAST_REPLICATES = 20
 
 
@@ -36,13 +38,17 @@ class RankCheck(Displayed):
 
     @property
     def table(self) -> pd.DataFrame:
-        """By quantity: the 90 % interval's coverage, and a Bonferroni-corrected KS p-value."""
-        p_value = self.ranks.apply(lambda ranks: stats.kstest(ranks, "uniform").pvalue)
-        p_value = (p_value * len(p_value)).clip(upper=1)
-        verdict = np.select(
-            [p_value < POOR_LEVEL, p_value < CAUTION_LEVEL], ["poor", "caution"], "good"
-        )
-        coverage = ((self.ranks - 0.5).abs() <= 0.45).mean()
+        """By quantity: the 90 % interval's coverage, and a Bonferroni-corrected p-value.
+
+        It is the lesser of two: that the ranks are uniform, and that the coverage is 90 %.
+        """
+        count, covered = len(self.ranks), ((self.ranks - 0.5).abs() <= 0.45).sum()
+        of_ranks = self.ranks.apply(lambda ranks: stats.kstest(ranks, "uniform").pvalue)
+        of_coverage = covered.map(lambda hits: stats.binomtest(int(hits), count, 0.9).pvalue)
+        p_value = (np.minimum(of_ranks, of_coverage) * 2 * len(covered)).clip(upper=1)
+        coverage = covered / count
+        doubtful = (p_value < CAUTION_LEVEL) | (coverage < LEAST_COVERAGE)
+        verdict = np.select([p_value < POOR_LEVEL, doubtful], ["poor", "caution"], "good")
         table = pd.DataFrame({"coverage": coverage, "p_value": p_value, "verdict": verdict})
         return table.rename_axis("quantity")
 
@@ -63,9 +69,11 @@ class RankCheck(Displayed):
 
     def _parts(self) -> list[str | pd.DataFrame]:
         headline = f"{self.verdict}: simulation-based calibration, {len(self.ranks)} replicates"
-        return [headline, self.table]
+        scope = "It concerns the posterior of the links; selection and calibration are not checked."
+        return [headline, scope, self.table]
 
 
+@one_blas_thread()
 def sbc(
     fit: Fit,
     *,

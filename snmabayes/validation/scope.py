@@ -1,4 +1,4 @@
-"""Which steps and targets are checked, within the time allowed."""
+"""What a question at one step covers, and about what it costs."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -18,8 +18,8 @@ from snmabayes.validation.step import Step
 
 # The most coefficients that the conditional question compares: at k, and at other steps.
 MOST_COEFFICIENTS = {True: 2000, False: 400}
-# Of the time allowed, the most that goes to one conditional question, and to the earliest step.
-CONDITIONAL_SHARE, EARLIEST_SHARE = 0.1, 0.05
+# Of the time allowed, the most that goes to one conditional question.
+CONDITIONAL_SHARE = 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +34,11 @@ class Scope:
     method: str
     effort: Effort
     chosen: Ints | None
+
+    @property
+    def questions(self) -> tuple[str, ...]:
+        """Those that are asked at each step."""
+        return tuple(name for name in ("conditional", "full") if self.against in (name, "both"))
 
     def targets(self, step: Step) -> Ints:
         """The targets of the conditional question: all, or as many as are affordable.
@@ -58,15 +63,15 @@ class Scope:
     def seconds(self, step: Step) -> float:
         """The estimated time of all questions at one step."""
         seconds = 0.0
-        if self.against != "full":
+        if "conditional" in self.questions:
             seconds += self._conditional_seconds(step, len(self.targets(step)))
-        if self.against != "conditional":
+        if "full" in self.questions:
             seconds += cost.full_seconds(step.regression, self.effort)
         return seconds
 
     def refuse_excess(self, steps: list[Step]) -> None:
         """Refuse, before any sampling, what would outlast the time allowed or the memory."""
-        seconds, full = sum(map(self.seconds, steps)), self.against != "conditional"
+        seconds, full = sum(map(self.seconds, steps)), "full" in self.questions
         mend = (
             "against='conditional' checks a subset of the targets, exactly"
             if full
@@ -80,27 +85,6 @@ class Scope:
                 f"{cost.in_words(seconds)} to sample; {mend}"
             )
         cost.refuse_slow(seconds, self.effort, mend)
-
-    def default_steps(self, fit: Fit) -> tuple[list[Step], list[str]]:
-        """An early step, the last removal and k, as far as time allows; and a note if not."""
-        steps, top = [Step(fit, fit.k)], _candidates(fit)
-        if top == fit.k:
-            return steps, []
-        # Half of the time is kept for second tries, and for a slower machine.
-        last_removal = Step(fit, fit.k + 1)
-        seconds = self.seconds(steps[0]) + self.seconds(last_removal)
-        if seconds > self.effort.seconds / 2:
-            return steps, [
-                f"no removal was checked: with step {fit.k + 1} the check would take about "
-                f"{cost.in_words(seconds)}; raise minutes to include it"
-            ]
-        steps.insert(0, last_removal)
-        size = min(top, 4 * fit.k + 20)
-        while size > fit.k + 1:
-            if self.seconds(early := Step(fit, size)) <= EARLIEST_SHARE * self.effort.seconds:
-                return [early, *steps], []
-            size = fit.k + (size - fit.k) * 2 // 3
-        return steps, []
 
     def _conditional_seconds(self, step: Step, n_targets: int) -> float:
         rows, columns = step.regression.inputs.shape
@@ -117,7 +101,7 @@ def given_steps(fit: Fit, steps: int | Iterable[int]) -> list[Step]:
     """The steps that a user named, in the order of the path."""
     name = f"a step, which counts the sites in the model and ends at k = {fit.k},"
     sizes = {
-        check_count(name, size, least=fit.k, most=_candidates(fit))
+        check_count(name, size, least=fit.k, most=last_pass(fit))
         for size in (steps if isinstance(steps, Iterable) else [steps])
     }
     if not sizes:
@@ -132,6 +116,6 @@ def given_targets(fit: Fit, sites: Iterable[Any]) -> Ints:
     return np.sort(found)
 
 
-def _candidates(fit: Fit) -> int:
+def last_pass(fit: Fit) -> int:
     """How many sites entered the backward pass. Excluded ones come last, and have no gamma."""
     return max(fit.settings.get("survivors", int(np.isfinite(fit.path.gamma).sum())), fit.k)

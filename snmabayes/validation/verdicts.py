@@ -54,8 +54,8 @@ def judge_conditional(
     if verdict == "good" and constant:
         return "exact", "The posterior is exact: its importance ratios are constant."
     found = (
-        f"The worst mean is off by {figures['mean_error']:.2f} sd ({where}), and sds are "
-        f"typically {figures['sd_ratio']:.2f} of the true ones, at worst "
+        f"The worst mean is off by {figures['mean_error']:.2f} sd ({where}), and posterior "
+        f"sds are typically {figures['sd_ratio']:.2f} of the true ones, at worst "
         f"{figures['worst_sd_ratio']:.2f}."
     )
     if verdict == "good":
@@ -85,8 +85,9 @@ def judge_full(
     amount = f"{abs(change):.0%} too {'narrow' if change > 0 else 'wide'}"
     found = (
         f"With gamma{' and noise' * gaussian} uncertain, forecasts move by {gap.shift:.2f} sd, "
-        f"and the analytic {'forecast intervals' if gaussian else 'intervals of the logit'} are "
-        f"{amount if abs(change) >= 0.005 else 'of the right width'}."
+        f"and the analytic {'predictive intervals' if gaussian else 'intervals of the logit'} are "
+        f"{amount if abs(change) >= 0.005 else 'of the right width'}. "
+        "That concerns the posterior, not the calibrated forecast."
     )
     if outside:
         found += f" The estimate lies outside its 95 % interval for {listing(outside)}."

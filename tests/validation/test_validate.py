@@ -55,7 +55,7 @@ def test_default_gaussian_model_is_exact(check, counts):
     table = check.table
     assert list(zip(table["step"], table["question"], strict=True)) == [
         *[(3, question) for question in ("conditional", "full", "decision")],
-        *[(2, question) for question in ("conditional", "full")],
+        *[(2, question) for question in ("conditional", "full", "selection")],
     ]
     rows = table[table["question"] == "conditional"]
     assert (rows["verdict"] == "exact").all()
@@ -71,7 +71,7 @@ def test_default_gaussian_model_is_exact(check, counts):
 
 def test_a_step_does_not_depend_on_the_others(check, counts):
     alone = validate(counts, against="full", steps=2).table
-    pd.testing.assert_frame_equal(alone, check.table.tail(1).reset_index(drop=True))
+    pd.testing.assert_frame_equal(alone, check.table[-2:-1].reset_index(drop=True))
 
 
 def test_default_bernoulli_model_agrees_with_mcmc():
@@ -125,7 +125,7 @@ def test_measures_of_agreement_have_their_textbook_values():
 
 
 def test_short_chains_are_inconclusive(counts):
-    short = validate(counts, draws=20)
+    short = validate(counts, against="full", draws=20)
     assert short.settings["steps"] == [5, 3, 2]
     assert set(short.table["verdict"]) == {"inconclusive"}
     assert conditional(counts, method="importance", draws=20).verdict == "inconclusive"
@@ -181,7 +181,7 @@ def test_a_large_problem_is_cut_to_a_stated_subset_or_refused():
     assert 1 < covered < 150
     assert f"{covered} of 150 targets" in found.notes[0]
     with pytest.raises(sb.InputError, match=r"would take about \d+ seconds.*against='conditional'"):
-        validate(fit, minutes=0.05)
+        validate(fit, steps=20, minutes=0.05)
 
 
 def test_named_targets_match_the_whole(check, counts):
