@@ -15,7 +15,8 @@ from snmabayes.arrays import Floats
 from snmabayes.errors import InputError
 from snmabayes.paths import PathLike, expanded
 from snmabayes.storage import hdf5
-from snmabayes.storage.writing import atomic, uninterrupted
+from snmabayes.storage.scratch import uninterrupted
+from snmabayes.storage.writing import atomic
 
 # Raise it only with a migration from every earlier format, and a fixture of the new one.
 FORMAT_VERSION = 2
@@ -64,6 +65,7 @@ class Archive:
     version: int
 
     @classmethod
+    @uninterrupted()
     def read(cls, path: PathLike, kind: str | None = None) -> "Archive":
         """With `kind`, a file that holds another is refused."""
         content = _content(path)

@@ -1,69 +1,101 @@
 """Write files so that a failure or Ctrl-C leaves the earlier ones whole."""
 
 import os
-import secrets
-import signal
-import threading
-from collections.abc import Iterable, Iterator
-from contextlib import ExitStack, contextmanager
+import shutil
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 import pandas as pd
 
 from snmabayes.errors import InputError
 from snmabayes.paths import PathLike, expanded
+from snmabayes.storage.scratch import clear_scratch, held, scratch_name, uninterrupted
 
 # A spreadsheet runs a cell that starts with one of these as a formula.
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
-
-
-@contextmanager
-def uninterrupted() -> Iterator[None]:
-    """Hold Ctrl-C and SIGTERM back until the block has ended."""
-    if threading.current_thread() is not threading.main_thread():
-        yield
-        return
-    caught: list[int] = []
-    handlers = {
-        number: signal.signal(number, lambda number, _: caught.append(number))
-        for number in (signal.SIGINT, signal.SIGTERM)
-        if signal.getsignal(number) is not None
-    }
-    try:
-        yield
-    finally:
-        for number, handler in handlers.items():
-            signal.signal(number, handler)
-        if caught:
-            signal.raise_signal(caught[0])
+# The scratch files in use, and the user's name for each.
+_STANDS_FOR: dict[Path, PathLike] = {}
 
 
 @contextmanager
 def atomic(path: PathLike) -> Iterator[Path]:
     """Yield a scratch path, which takes the place of `path` only if the block succeeds."""
-    target = expanded(path).resolve()
-    if target.exists() and not target.is_file():
-        raise InputError(f"cannot write {path}: it exists and is not a file")
-    scratch = target.with_name(f".{target.stem[:100]}.{secrets.token_hex(4)}{target.suffix}")
-    try:
-        target.parent.mkdir(parents=True, exist_ok=True)
-        scratch.touch(target.stat().st_mode & 0o777 | 0o200 if target.exists() else 0o666)
-        try:
+    if Path(path) in _STANDS_FOR:
+        with _naming(_STANDS_FOR[Path(path)]):
+            yield Path(path)
+    else:
+        with written_together([path]) as (scratch,):
             yield scratch
-            with scratch.open("rb+") as written:
-                os.fsync(written.fileno())
-            scratch.replace(target)
-        finally:
-            scratch.unlink(missing_ok=True)
-    except OSError as error:
-        raise InputError(f"cannot write {path}: {error.strerror or error}") from error
 
 
 @contextmanager
-def written_together(paths: Iterable[Path]) -> Iterator[list[Path]]:
-    """Yield a scratch path for each. No file is replaced until all are written."""
-    with ExitStack() as stack:
-        yield [stack.enter_context(atomic(path)) for path in paths]
+def written_together(
+    paths: Iterable[PathLike], set_aside: Mapping[Path, Path] | None = None
+) -> Iterator[list[Path]]:
+    """Yield a scratch path for each. Then all files are replaced, or none is.
+
+    Args:
+        set_aside: Files to rename, if they exist, in the same stroke.
+    """
+    paths, set_aside = list(paths), set_aside or {}
+    targets = [expanded(path).resolve() for path in paths]
+    with ExitStack() as stack, ExitStack() as locks:
+        for path in (*targets, *set_aside, *set_aside.values()):
+            clear_scratch(path)
+        scratches = []
+        for path, target in zip(paths, targets, strict=True):
+            if target.exists() and not target.is_file():
+                raise InputError(f"cannot write {path}: it exists and is not a file")
+            scratches.append(scratch := scratch_name(target))
+            _STANDS_FOR[scratch] = path
+            stack.callback(_discard, scratch)
+            with _naming(path):
+                target.parent.mkdir(parents=True, exist_ok=True)
+                locks.enter_context(held(scratch, target))
+        with _naming(paths[0] if len(paths) == 1 else Path(paths[0]).parent):
+            yield scratches
+        for path, scratch in zip(paths, scratches, strict=True):
+            with _naming(path), scratch.open("rb+") as written:
+                os.fsync(written.fileno())
+        # Earlier results go first, so that not even a crash leaves one beside the later ones.
+        moves = [(old, old, new) for old, new in set_aside.items() if old.is_file()]
+        with uninterrupted():
+            locks.close()
+            _move_all([*moves, *zip(paths, scratches, targets, strict=True)])
+
+
+def _move_all(moves: list[tuple[PathLike, Path, Path]]) -> None:
+    """Each is (the user's name, source, target). If one fails, those before it are undone."""
+    with ExitStack() as spares, ExitStack() as undo:
+        for path, source, target in moves:
+            with _naming(path):
+                spare = scratch_name(target)
+                spares.callback(_discard, spare)
+                if kept := len(moves) > 1 and target.exists():
+                    try:
+                        os.link(target, spare)
+                    except OSError:
+                        shutil.copy2(target, spare)
+                source.replace(target)
+                if kept:
+                    undo.callback(spare.replace, target)
+                undo.callback(target.replace, source)
+        undo.pop_all()
+
+
+def _discard(scratch: Path) -> None:
+    _STANDS_FOR.pop(scratch, None)
+    with suppress(OSError):
+        scratch.unlink()
+
+
+@contextmanager
+def _naming(path: PathLike) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise InputError(f"cannot write {path}: {error.strerror or error}") from error
 
 
 def protect_inputs(outputs: Iterable[PathLike], inputs: Iterable[PathLike | None]) -> None:
