@@ -1,7 +1,7 @@
 """Selection under another model: the backward path, on its predictions in place of the data.
 
 A regression fitted to a reference model's predictive means is the one nearest to it in
-Kullback-Leibler divergence (Piironen, Paasiniemi and Vehtari, 2020).
+Kullback-Leibler divergence. This is the projection of projpred and kulprit, with one cluster.
 """
 
 from dataclasses import replace
