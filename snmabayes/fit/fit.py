@@ -175,6 +175,8 @@ class Fit(Stored, Displayed):
         *,
         horizons: int | Iterable[int] = 1,
         use: Literal["sentinels", "all"] = "sentinels",
+        posterior: Any = None,
+        model: "pm.Model | None" = None,
     ) -> Forecast:
         """Forecast every site from each row of `recent`.
 
@@ -184,8 +186,16 @@ class Fit(Stored, Displayed):
             horizons: Steps ahead: a number n for 1 to n, or the steps themselves. 0 is the
                 present, in which a reading that is used is returned as it is.
             use: "all" also reads whatever the other sites have reported, however late or ragged.
+            posterior: Forecast from these draws, with no calibration: what `to_arviz` or
+                `pm.sample` returned.
+            model: The `pm.Model` of a `posterior` that is not of `to_pymc()`.
         """
         steps = check_horizons(horizons)
+        if posterior is not None or model is not None:
+            from snmabayes.forecasting.drawn import issue_drawn
+
+            frame = self._read(recent)
+            return issue_drawn(self.forecaster, frame, steps, use, self.places, posterior, model)
         return issue(self.forecaster, self._read(recent), steps, use, self.places)
 
     @one_blas_thread()

@@ -1,5 +1,6 @@
 """Whether chains are sound enough to serve as the ground truth."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -29,16 +30,20 @@ class Health:
     @classmethod
     def of(cls, draws: Draws, *, fixed: bool) -> "Health":
         """`fixed` says that gamma and noise were not sampled."""
-        parameters = _sampled_values(draws, fixed=fixed)
-        values, energy = np.ascontiguousarray(np.moveaxis(parameters, -1, 0)), draws.stats["energy"]
+        return cls.of_values(_sampled_values(draws, fixed=fixed), draws.stats)
+
+    @classmethod
+    def of_values(cls, parameters: Floats, stats: Mapping[str, Floats]) -> "Health":
+        """From (chain, draw, parameter). Only NUTS has divergences and an energy to check."""
+        values = np.ascontiguousarray(np.moveaxis(parameters, -1, 0))
         with np.errstate(all="ignore"):
             return cls(
                 r_hat=float(np.max(array_stats.rhat(values))),
                 ess_bulk=float(np.min(array_stats.ess(values, method="bulk"))),
                 ess_tail=float(np.min(array_stats.ess(values, method="tail", prob=(0.05, 0.95)))),
-                divergences=int(draws.stats["diverging"].sum()),
-                bfmi=float(np.min(array_stats.bfmi(energy))),
-                draws=energy.size,
+                divergences=int(np.sum(stats.get("diverging", 0))),
+                bfmi=float(np.min(array_stats.bfmi(stats["energy"]))) if "energy" in stats else 1.0,
+                draws=values[0].size,
             )
 
     @property

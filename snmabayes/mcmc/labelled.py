@@ -1,11 +1,13 @@
 """A fit's model in PyMC, with named dimensions and site labels."""
 
 import traceback
+from contextlib import AbstractContextManager
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import pymc as pm
+import pytensor
 import pytensor.tensor as pt
 
 from snmabayes.analytic.posterior import Posterior
@@ -14,6 +16,7 @@ from snmabayes.errors import InputError, check_choice, warn
 from snmabayes.mcmc.data import model_data
 from snmabayes.mcmc.models import Data, collapsed_model, hyperpriors, prior_sd, standard_normals
 from snmabayes.model.design import Basis
+from snmabayes.model.regression import Regression
 
 HYPERPARAMETERS = ("prior", "fixed")
 NETWORK, SHARED = ("sentinel", "term", "site"), ("shared_input", "site")
@@ -81,19 +84,39 @@ def coordinates(basis: Basis) -> dict[str, list[Any]]:
     } | ({"shared_input": shared} if shared else {})
 
 
-def row_labels(basis: Basis) -> dict[str, pd.Index]:
+def row_labels(basis: Basis, horizon: int = 1) -> dict[str, pd.Index]:
     """The time, and any episode, of the readings that each row of the regression forecasts."""
     panel = basis.design.panel
-    index = panel.index[panel.timeline.neighbour(1)[basis.design.origins()]]
+    index = panel.index[panel.timeline.neighbour(horizon)[basis.design.origins(horizon)]]
     names = ("episode", "time")[-index.nlevels :]
     return {name: index.get_level_values(level) for level, name in enumerate(names)}
 
 
 def named_inputs(basis: Basis, inputs: Floats) -> dict[str, Floats]:
-    """`inputs` (row, sentinel, term), on the scale of the network, and `shared_inputs`."""
-    scale = basis.design.term_scale
-    terms, shared = np.split(inputs, [len(basis.sites) * len(scale)], axis=1)
-    return {"inputs": terms.reshape(len(inputs), -1, len(scale)) * scale, "shared_inputs": shared}
+    """(row, column) inputs under the names of `regression_data`."""
+    design, names = basis.design, [term.name for term in basis.design.terms]
+    terms, shared = np.split(inputs, [len(basis.sites) * len(names)], axis=1)
+    terms = terms.reshape(len(inputs), -1, len(names)) * design.term_scale
+    named = {"inputs": terms, "shared_inputs": shared}
+    if "linear" in names:
+        values = (terms + design.term_offset[basis.sites])[..., names.index("linear")]
+        named["latest_filled"] = design.transform.backward(values)
+    return named
+
+
+def training_rows(basis: Basis, regression: Regression, horizon: int = 1) -> dict[str, Floats]:
+    """The named inputs, the `targets`, and those in the data's units: the `readings`."""
+    panel = basis.design.panel
+    readings = panel.values[panel.timeline.neighbour(horizon)[basis.design.origins(horizon)]]
+    return named_inputs(basis, regression.inputs) | {
+        "targets": regression.targets,
+        "readings": readings,
+    }
+
+
+def interpreted() -> AbstractContextManager[Any]:
+    """Run graphs in Python, where they are called too seldom to repay compiling."""
+    return pytensor.config.change_flags(mode="FAST_COMPILE", cxx="")
 
 
 def _predictor(basis: Basis, data: Data, gamma: Any) -> Any:

@@ -1,3 +1,4 @@
+import arviz as az
 import arviz_stats
 import matplotlib
 import numpy as np
@@ -65,6 +66,36 @@ def test_arviz_works_on_either(trees):
     loos = {name: arviz_stats.loo(tree, pointwise=True) for name, tree in trees.items()}
     assert loos["analytic"].elpd == pytest.approx(loos["mcmc"].elpd, abs=0.2 * loos["mcmc"].se)
     assert set(arviz_stats.compare(loos).index) == set(trees)
+
+
+@pytest.mark.filterwarnings("ignore:Estimated shape parameter")
+def test_one_line_suits_the_installed_arviz(trees):
+    old = az.__version__.startswith("0.")
+    given = {name: az.from_datatree(tree) if old else tree for name, tree in trees.items()}
+    assert len(az.summary(given["mcmc"], var_names=["gamma", "noise"])) == 3
+    loo = az.loo(given["mcmc"])
+    expected = arviz_stats.loo(trees["mcmc"]).elpd
+    assert (loo.elpd_loo if old else loo.elpd) == pytest.approx(expected, abs=0.5)
+    assert set(az.compare(given).index) == set(trees)
+
+
+def test_the_prior_and_its_density_are_the_documented_ones(trees, counts):
+    tree = to_arviz(counts, trees["mcmc"], log_likelihood=True, prior=True, log_prior=True)
+    posterior, prior, density = (tree[n].to_dataset() for n in ("posterior", "prior", "log_prior"))
+    shape = counts.model.pooling * len(counts.sites) / 2
+    gamma = stats.invgamma(shape, scale=shape * stats.hmean(counts.gamma))
+    np.testing.assert_allclose(density["gamma"], gamma.logpdf(posterior["gamma"]), rtol=1e-6)
+    assert stats.kstest(prior["gamma"].to_numpy().ravel(), gamma.cdf).pvalue > 0.001
+
+    # To a site that is no sentinel, a link's prior is centred on 0.
+    link = {"site": counts.sites.difference(counts.sentinels)[0], "term": "linear"}
+    sd = [np.sqrt(group["gamma"]) / counts.design.term_scale[0] for group in (posterior, prior)]
+    expected = stats.norm.logpdf(posterior["network"].sel(link), 0, sd[0])
+    np.testing.assert_allclose(density["network"].sel(link), expected)
+    assert (prior["network"].sel(link) / sd[1]).std().item() == pytest.approx(1, abs=0.05)
+
+    table = arviz_stats.psense_summary(tree, var_names="noise", prior_var_names=["gamma", "noise"])
+    assert table.loc["noise", "prior"] < 0.05 < table.loc["noise", "likelihood"]
 
 
 def test_events_in_episodes_export(separable, tmp_path):
