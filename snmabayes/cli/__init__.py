@@ -1,9 +1,12 @@
 """The `snmabayes` command."""
 
+import errno
 import io
+import os
 import signal
 import sys
 import warnings
+from functools import partial
 from typing import Annotated, Any
 
 import typer
@@ -11,17 +14,20 @@ import typer
 from snmabayes import __version__
 from snmabayes.cli.assess import assess
 from snmabayes.cli.backtest import backtest
+from snmabayes.cli.common import harmless
 from snmabayes.cli.forecast import forecast
 from snmabayes.cli.inspect import inspect
 from snmabayes.cli.report import report
 from snmabayes.cli.run import run
 from snmabayes.cli.samples import example, simulate
+from snmabayes.cli.update import update
 from snmabayes.cli.validate import validate
 from snmabayes.errors import InputError, WorkerError
 from snmabayes.execution import one_blas_thread
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
-for command in (run, forecast, validate, report, backtest, assess, inspect, example, simulate):
+_COMMANDS = (run, forecast, update, validate, report, backtest, assess, inspect, example, simulate)
+for command in _COMMANDS:
     app.command()(one_blas_thread()(command))
 
 
@@ -41,8 +47,10 @@ def _options(
     """Pick the few sites worth watching, and forecast all sites from them."""
 
 
-def _print_warning(message: Warning | str, *_: Any, **__: Any) -> None:
-    print(f"warning: {message}", file=sys.stderr)
+def _print_warning(seen: set[str], message: Warning | str, *_: Any, **__: Any) -> None:
+    if (text := harmless(str(message))) not in seen:
+        seen.add(text)
+        print(f"warning: {text}", file=sys.stderr)
 
 
 def main() -> None:
@@ -53,11 +61,19 @@ def main() -> None:
     # Unwinding, as on Ctrl-C, removes half-written files and the workers' copy of the data.
     handler = signal.signal(signal.SIGTERM, signal.default_int_handler)
     with warnings.catch_warnings():
-        warnings.showwarning = _print_warning
+        warnings.showwarning = partial(_print_warning, set())
         try:
             app(prog_name="snmabayes")
         except (InputError, WorkerError) as error:
             print(f"error: {error}", file=sys.stderr)
             sys.exit(2 if isinstance(error, InputError) else 3)
+        except OSError as error:
+            if error.errno not in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+                raise
+            name = error.filename or "the output"
+            print(f"error: cannot write {name}: {error.strerror}", file=sys.stderr)
+            # Python would fail once more on what is left in the buffer, with another status.
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            sys.exit(2)
         finally:
             signal.signal(signal.SIGTERM, handler)

@@ -1,20 +1,24 @@
 """The `assess` command."""
 
+from dataclasses import replace
 from typing import Annotated, Any
 
 import typer
 
+from snmabayes.cli import results
 from snmabayes.cli.common import Data, ModelName, harmless, print_table, read_model
-from snmabayes.cli.planning import Folds, MaybeFolder, Planning, takes_constraints
+from snmabayes.cli.planning import Folds, MaybeFolder, Planning, takes_plan
 from snmabayes.cli.reading import reads_panel
 from snmabayes.cli.workers import uses_workers
 from snmabayes.execution import Executor
+from snmabayes.panel.places import Places
+from snmabayes.paths import expanded
 from snmabayes.reading import read_panel
-from snmabayes.storage.writing import protect_inputs, write_csv, written_together
+from snmabayes.storage.writing import protect_inputs
 
 
 @reads_panel
-@takes_constraints
+@takes_plan
 @uses_workers
 def assess(
     data: Data,
@@ -31,23 +35,26 @@ def assess(
     """Score a network that exists, and suggest the best site to add or swap."""
     from snmabayes.evaluation import assessment
 
-    names = ("assessment.csv", "additions.csv", "swaps.csv", "fit.nc")
-    outputs = [] if out is None else [out / name for name in names]
-    protect_inputs(outputs, [data, planning.sites, model])
+    protect_inputs([] if out is None else results.folder_files(out), [data, *planning.files, model])
     declared, panel = read_model(model), read_panel(data, **read_options)
-    options, _ = planning.read(panel, declared)
+    options, sites = planning.read(panel, declared)
+    labels = panel.columns[~panel.columns.map(str).isin(declared.covariates)]
+    places = Places.checked(labels, sites, rates=planning.rates, boundaries=planning.boundaries)
     result = assessment.assess(
         panel, sentinel, model=declared, folds=folds, executor=executor, **options
     )
     tables = [result.scores.reset_index(), result.additions.reset_index(), result.swaps]
-    if outputs:
-        with written_together(outputs) as (*paths, fit_path):
-            result.fit.save(fit_path)
-            for table, path in zip(tables, paths, strict=True):
-                write_csv(table, path)
+    set_aside = []
+    if out is not None:
+        fit, named = (
+            replace(result.fit, places=places),
+            zip(results.ASSESSMENT, tables, strict=True),
+        )
+        set_aside = results.save_folder(expanded(out), fit, dict(named), keep_fit=True)
     titles = (f"Held out: {result.backtest.scheme}", "Sites to add", "Swaps")
     for table, title in zip(tables, titles, strict=True):
         if len(table):
             print_table(table.head(5), title)
     for line in result.summary.splitlines():
         typer.echo(harmless(line))
+    results.print_set_aside(set_aside)

@@ -19,7 +19,6 @@ ModelName = Annotated[
     str,
     typer.Option("--model", metavar="FILE", help="A TOML declaration, or 'default' or 'paper'."),
 ]
-Horizons = Annotated[int, typer.Option(metavar="N", help="Forecast from 1 to N steps ahead.")]
 Seed = Annotated[int, typer.Option(help="The seed of anything that is drawn at random.")]
 
 

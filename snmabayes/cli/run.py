@@ -3,34 +3,30 @@
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
-import pandas as pd
 import typer
 
-from snmabayes.cli.common import Data, Folder, Horizons, ModelName, Seed, print_table, read_model
-from snmabayes.cli.forecast import from_latest
-from snmabayes.cli.planning import Groups, Planning, Size, read_size, takes_constraints
+from snmabayes.cli import results
+from snmabayes.cli.common import Data, Folder, ModelName, Seed, read_model
+from snmabayes.cli.planning import Groups, Planning, Size, read_size, takes_plan
 from snmabayes.cli.reading import reads_panel
+from snmabayes.cli.results import FIT, REPORT, VALIDATION
 from snmabayes.cli.validate import exit_if_untrusted
 from snmabayes.cli.workers import uses_workers
 from snmabayes.errors import InputError
 from snmabayes.execution import Executor
 from snmabayes.fit.fit import Fit
 from snmabayes.fit.select import select
+from snmabayes.model.defaults import settled_in_words
 from snmabayes.paths import expanded
 from snmabayes.reading import read_panel
-from snmabayes.storage.writing import protect_inputs, write_csv, written_together
+from snmabayes.storage.writing import protect_inputs
 
 if TYPE_CHECKING:
     from snmabayes.validation.result import Validation
 
-OUTPUTS = ("sentinels.csv", "ranking.csv", "forecast.csv", "fit.nc")
-# What is made from the fit afterwards, and the name that it takes once that fit is replaced.
-REPORT, VALIDATION = "report.html", "validation.nc"
-PREVIOUS = {REPORT: "report.previous.html", VALIDATION: "validation.previous.nc"}
-
 
 @reads_panel
-@takes_constraints
+@takes_plan
 @uses_workers
 def run(
     data: Data,
@@ -40,7 +36,8 @@ def run(
     executor: Executor,
     k: Size = None,
     model: ModelName = "default",
-    horizons: Horizons = 1,
+    horizons: results.Horizons = None,
+    use: results.Use = "sentinels",
     schedule: Annotated[
         Literal["fast", "paper"], typer.Option(help="'paper' refits fully after every removal.")
     ] = "fast",
@@ -55,19 +52,22 @@ def run(
     seed: Seed = 0,
 ) -> None:
     """Pick the sentinels, forecast every site from the latest row, and write the report."""
-    size, out = read_size(k, planning), expanded(out)
-    names = (*OUTPUTS, *PREVIOUS, *PREVIOUS.values())
-    protect_inputs([out / name for name in names], [data, planning.sites, model])
+    size, steps, out = read_size(k, planning), results.read_horizons(horizons), expanded(out)
+    protect_inputs(results.folder_files(out), [data, *planning.files, model])
     declared, panel = read_model(model), read_panel(data, **read_options)
     options, sites = planning.read(panel, declared)
-    options |= {"model": declared, "schedule": schedule, "groups": groups}
+    options |= planning.facts(sites) | {"model": declared, "schedule": schedule, "groups": groups}
     fit = select(panel, size, seed=seed, executor=executor, **options)
-    sentinels, stale = _save(fit, panel, horizons, out)
+    tables = dict(zip(results.PLAN, results.plan_tables(fit, panel, steps, use), strict=True))
+    stale = results.save_folder(out, fit, tables)
 
-    print_table(sentinels, f"{fit.k} sentinels of {len(fit.sites)} sites, most important first")
+    results.print_sentinels(fit)
     if not isinstance(size, int):
         typer.echo(fit.reason)
-    typer.echo(f"Wrote {', '.join(OUTPUTS)} to {out}")
+    if settled := settled_in_words(fit.model, fit.auto):
+        typer.echo(f'The model\'s "auto" became: {settled}')
+    results.print_totals(fit, tables["totals.csv"])
+    typer.echo(f"Wrote {', '.join([*tables, FIT])} to {out}")
 
     check, refusal, written = None, None, []
     try:
@@ -88,28 +88,11 @@ def run(
             written.append(REPORT)
     finally:
         _clear_up(out, stale, written)
+    results.print_next(out)
     if refusal is not None:
         raise refusal
     if check is not None:
         exit_if_untrusted(check.verdict)
-
-
-def _save(
-    fit: Fit, panel: pd.DataFrame, horizons: int, out: Path
-) -> tuple[pd.DataFrame, list[str]]:
-    """Write the selection. Returns its table, and the earlier files that were set aside."""
-    ranking = fit.ranking.reset_index()[["rank", "site", "gamma", "sentinel"]]
-    sentinels = ranking.head(fit.k).drop(columns="sentinel")
-    # In a single series the training rows supply the latest row's lags.
-    forecast = from_latest(fit, panel.tail(1) if panel.index.nlevels == 1 else panel, horizons)
-    with written_together(out / name for name in OUTPUTS) as (*paths, fit_path):
-        for table, path in zip((sentinels, ranking, forecast.to_frame()), paths, strict=True):
-            write_csv(table, path)
-        fit.save(fit_path)
-        # Before the new fit appears, so that not even a crash leaves an old report beside it.
-        for name in (stale := [name for name in PREVIOUS if (out / name).is_file()]):
-            (out / name).replace(out / PREVIOUS[name])
-    return sentinels, stale
 
 
 def _validate(fit: Fit, out: Path, seed: int, executor: Executor) -> "Validation":
@@ -138,8 +121,6 @@ def _report(fit: Fit, out: Path, **options: Any) -> None:
 
 
 def _clear_up(out: Path, stale: list[str], written: list[str]) -> None:
-    for name in stale:
-        if name in written:
-            (out / PREVIOUS[name]).unlink(missing_ok=True)
-        else:
-            typer.echo(f"The earlier {name} was of the earlier fit, and is now {PREVIOUS[name]}.")
+    for name in set(stale) & set(written):
+        (out / results.previous(name)).unlink(missing_ok=True)
+    results.print_set_aside([name for name in stale if name not in written])

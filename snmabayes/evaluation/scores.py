@@ -8,8 +8,8 @@ from scipy import special
 
 from snmabayes.analytic.logistic import log_loss
 from snmabayes.arrays import Floats
-from snmabayes.forecasting.forecast import HUB_LEVELS
 from snmabayes.forecasting.predictive import BernoulliPredictive, Predictive
+from snmabayes.forecasting.scores import HUB_LEVELS
 
 # The central intervals that the forecast hubs' 23 levels make, by their lower level.
 LOWER_LEVELS = [level for level in HUB_LEVELS if level < 0.5]

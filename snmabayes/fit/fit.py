@@ -191,12 +191,14 @@ class Fit(Stored, Displayed):
             model: The `pm.Model` of a `posterior` that is not of `to_pymc()`.
         """
         steps = check_horizons(horizons)
-        if posterior is not None or model is not None:
+        frame = self._read(recent)
+        if posterior is None and model is None:
+            issued = issue(self.forecaster, frame, steps, use, self.places)
+        else:
             from snmabayes.forecasting.drawn import issue_drawn
 
-            frame = self._read(recent)
-            return issue_drawn(self.forecaster, frame, steps, use, self.places, posterior, model)
-        return issue(self.forecaster, self._read(recent), steps, use, self.places)
+            issued = issue_drawn(self.forecaster, frame, steps, use, self.places, posterior, model)
+        return replace(issued, _dated_by=(self.reading or {}).get("label"))
 
     @one_blas_thread()
     def update(

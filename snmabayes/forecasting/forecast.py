@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -10,17 +10,20 @@ import pandas as pd
 import xarray as xr
 from scipy import special
 
-from snmabayes.arrays import Floats
+from snmabayes.arrays import Floats, Ints
 from snmabayes.display import Displayed
 from snmabayes.errors import InputError, check_choice, check_count, counted
 from snmabayes.execution import one_blas_thread
+from snmabayes.forecasting.hub import Submission
+from snmabayes.forecasting.hub_rules import Round
 from snmabayes.forecasting.predictive import Distribution
-from snmabayes.forecasting.scores import HUB_LEVELS, mean_scores
+from snmabayes.forecasting.scores import mean_scores
 from snmabayes.forecasting.tables import keys, look_up
 from snmabayes.forecasting.totals import totals_of
 from snmabayes.panel.panel import by_site
 from snmabayes.panel.places import PER, Places, Regions
-from snmabayes.panel.timeline import Clock, as_dates
+from snmabayes.panel.timeline import Clock
+from snmabayes.paths import PathLike
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -32,6 +35,8 @@ class Forecast(Displayed):
     _horizons: Mapping[int, Distribution]
     _clock: Clock
     _places: Places | None = None
+    # Whether a row's date is the "start" or the "end" of its period, if the file said.
+    _dated_by: str | None = None
     _most_rows = 12
 
     @property
@@ -123,8 +128,7 @@ class Forecast(Displayed):
         rows = np.array([len(self.origins) - 1])
         if self.origins.nlevels == 2:
             rows = np.flatnonzero(~self.origins.get_level_values(0).duplicated(keep="last"))
-        parts = {horizon: part.take(rows) for horizon, part in self._horizons.items()}
-        return replace(self, origins=self.origins[rows], _horizons=parts)
+        return _at_rows(self, rows)
 
     def to_frame(self, levels: Sequence[float] = (0.05, 0.25, 0.5, 0.75, 0.95)) -> pd.DataFrame:
         """A tidy table: origin, horizon, the time forecast, site, mean, and a column per level.
@@ -149,28 +153,31 @@ class Forecast(Displayed):
             table["observed"] = np.stack(known, axis=1).ravel()
         return table
 
-    def to_hub(self, target: str) -> pd.DataFrame:
-        """The forecast hubs' quantile table at their 23 levels. Origins are the reference dates."""
-        dates = as_dates(self.origins.get_level_values(-1))
-        if dates is None or not self._clock.dated or not dates.is_unique:
-            raise InputError(
-                "the hub format needs a panel whose rows are indexed by distinct dates"
-            )
-        keys = self._keys()
-        keys = keys.loc[keys.index.repeat(len(HUB_LEVELS))]
-        values = self.quantile(HUB_LEVELS).transpose(..., "quantile").to_numpy()
-        return pd.DataFrame(
-            {
-                "reference_date": dates.repeat(len(keys) // len(dates)).date,
-                "target": target,
-                "horizon": keys["horizon"].to_numpy(),
-                "target_end_date": pd.DatetimeIndex(keys["time"]).date,
-                "location": keys["site"].to_numpy(),
-                "output_type": "quantile",
-                "output_type_id": np.resize(HUB_LEVELS, len(keys)),
-                "value": values.ravel(),
-            }
-        )
+    def to_hub(
+        self,
+        target: str,
+        *,
+        config: PathLike | None = None,
+        total: str | None = None,
+        round: str | None = None,
+    ) -> pd.DataFrame:
+        """The forecast hubs' table. Without `config`: 23 quantiles, with origins as reference dates.
+
+        Args:
+            config: A hub's tasks.json, which sets the round, horizons, outputs and locations.
+                The table is then from the last origin.
+            total: The location that is the sum of all sites.
+            round: The round's date, if it is not the first after the last origin.
+        """
+        own = self if config is None else _at_rows(self, np.array([len(self.origins) - 1]))
+        places = self._places or Places.checked(self.sites)
+        submission = Submission(own, partial(weighted, own), places, total)
+        if config is None:
+            if round is not None:
+                raise InputError("round needs config, the hub's tasks.json")
+            return submission.plain(target, self._clock, self._dated_by)
+        found = Round.find(config, target, own.origins, self._clock, self._dated_by, round)
+        return submission.for_round(found)
 
     def _parts(self) -> list[str | pd.DataFrame]:
         return [self._headline(), self._preview()]
@@ -212,6 +219,15 @@ def weighted(forecast: Forecast, weights: pd.DataFrame) -> Forecast:
         return Forecast(forecast.origins, names, parts, forecast._clock)
     people = Places(pd.DataFrame({"population": PER / factor.to_numpy()}, names))
     return Forecast(forecast.origins, names, parts, forecast._clock, people)
+
+
+def narrowed(forecast: Forecast, horizons: list[int]) -> Forecast:
+    return replace(forecast, _horizons={h: forecast._horizons[h] for h in horizons})
+
+
+def _at_rows(forecast: Forecast, rows: Ints) -> Forecast:
+    parts = {horizon: part.take(rows) for horizon, part in forecast._horizons.items()}
+    return replace(forecast, origins=forecast.origins[rows], _horizons=parts)
 
 
 def unlabelled(forecast: Forecast, horizon: int) -> tuple[Distribution, Clock]:

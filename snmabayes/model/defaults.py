@@ -1,5 +1,6 @@
 """Settle the "auto" fields of a model from the training rows."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
@@ -51,6 +52,18 @@ def resolve(model: Model, panel: Panel) -> Model:
     if model.seasons and panel.timeline.clock.kind == "label":
         raise InputError("seasons need rows indexed by dates or numbers, but these have labels")
     return model
+
+
+def settled_in_words(model: Model, auto: Iterable[str]) -> str:
+    """What the `auto` fields became, under the names by which a declaration would change them."""
+
+    def shown(value: Any) -> str:
+        if isinstance(value, list | tuple):
+            return "+".join(map(shown, value)) or "none"
+        return f"{value:.3g}" if isinstance(value, float) else str(value).lower()
+
+    fields = model.to_dict()
+    return ", ".join(f"{name}={shown(fields[name])}" for name in auto if fields[name] != "auto")
 
 
 def require_events(panel: Panel) -> None:

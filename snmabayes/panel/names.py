@@ -21,7 +21,7 @@ def respelled(frame: pd.DataFrame, labels: pd.Index) -> pd.DataFrame:
         forms.setdefault(bare_code(label), []).append(label)
     spellings: dict[str, list[int]] = {}
     for position, name in enumerate(names):
-        if name not in known and len(found := forms.get(bare_code(name), ())) == 1:
+        if name not in known and len(found := forms.get(bare_code(name), [])) == 1:
             spellings.setdefault(found[0], []).append(position)
     exact, spare = set(names), []
     for label, positions in spellings.items():

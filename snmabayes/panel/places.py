@@ -3,7 +3,7 @@
 import json
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -22,7 +22,7 @@ _RANGES = {
     "population": (0, np.inf),
 }
 
-Regions = Mapping[Any, Hashable] | pd.Series
+Regions: TypeAlias = Mapping[Any, Hashable] | pd.Series
 
 
 @dataclass(frozen=True, eq=False)

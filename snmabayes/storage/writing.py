@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from snmabayes.errors import InputError
+from snmabayes.errors import InputError, listing
 from snmabayes.paths import PathLike, expanded
 from snmabayes.storage.scratch import clear_scratch, held, scratch_name, uninterrupted
 
@@ -40,9 +40,11 @@ def written_together(
     """
     paths, set_aside = list(paths), set_aside or {}
     targets = [expanded(path).resolve() for path in paths]
+    if len(set(targets)) < len(targets):
+        raise InputError(f"two of {listing(paths)} are one file; give each output its own")
     with ExitStack() as stack, ExitStack() as locks:
-        for path in (*targets, *set_aside, *set_aside.values()):
-            clear_scratch(path)
+        for target in (*targets, *set_aside, *set_aside.values()):
+            clear_scratch(target)
         scratches = []
         for path, target in zip(paths, targets, strict=True):
             if target.exists() and not target.is_file():
@@ -53,7 +55,7 @@ def written_together(
             with _naming(path):
                 target.parent.mkdir(parents=True, exist_ok=True)
                 locks.enter_context(held(scratch, target))
-        with _naming(paths[0] if len(paths) == 1 else Path(paths[0]).parent):
+        with _naming(" and ".join(map(str, paths))):
             yield scratches
         for path, scratch in zip(paths, scratches, strict=True):
             with _naming(path), scratch.open("rb+") as written:

@@ -8,7 +8,7 @@ import pytest
 import snmabayes as sb
 from snmabayes.evaluation import trial
 from snmabayes.evaluation.backtest import backtest
-from snmabayes.forecasting.forecast import HUB_LEVELS
+from snmabayes.forecasting.scores import HUB_LEVELS
 from snmabayes.selection.constraints import Constraints
 
 SELECTORS = ["snmabayes", "group_lasso", "gp_mi", "qr", "largest", "random", "all"]
