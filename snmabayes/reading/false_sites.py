@@ -18,39 +18,51 @@ def restating_sites(block: Block, reading: Reading) -> np.ndarray:
     names = reading.hint("restating") or []
     found = np.array([site in names for site in block.sites])
     if not reading.before and block.layout in ("wide", "time across") and len(block.times) > 2:
-        order = np.argsort(block.times)
-        count = len(block.sites)
-        for j in {*range(min(6, count)), *range(max(count - 3, 0), count)}:
-            found[j] = _restates(block.values[order, j], block.times[order])
+        order, count = np.argsort(block.times), len(block.sites)
+        outer = sorted({*range(min(6, count)), *range(max(count - 3, 0), count)})
+        values, times = block.values[:, outer][order], block.times[order]
+        # Where every site is a straight line, as in a made-up example, a line shows nothing.
+        lines = not all(_is_line(column, np.arange(len(times))) for column in values.T)
+        found[outer] = [_restates(column, times, lines=lines) for column in values.T]
+        # An empty column that is named like them belongs with them.
+        stems = {block.sites[j][:5] for j in np.flatnonzero(found)}
+        found[outer] |= [block.sites[j][:5] in stems and block.blank[:, j].all() for j in outer]
     if found.all():
         return ~found
     if found.any():
         reading.settled["restating"] = names = [block.sites[j] for j in np.flatnonzero(found)]
         reading.leave_out(
-            f"{listing(names)}, which only restate the time", asked=bool(reading.before)
+            f"{listing(names)}, which only restated the time", asked=bool(reading.before)
         )
     return found
 
 
-def _restates(values: np.ndarray, times: np.ndarray) -> bool:
-    if not (values > 0).all():
+def _restates(values: np.ndarray, times: np.ndarray, *, lines: bool) -> bool:
+    if not (values >= 0).all():
         return False
     dates = pd.DatetimeIndex(times) if times.dtype.kind == "M" else None
     years = times if dates is None else dates.year.to_numpy()
-    # A week's year may differ from that of its first day.
-    off = np.abs(values // 10 ** np.maximum(np.floor(np.log10(values)) - 3, 0) - years)
-    if years.min() > 1000 and off.max() <= 1 and np.median(off) == 0:
-        return True
-    if len(values) < _ENOUGH_ROWS or not np.ptp(values):
+    leading = values // 10 ** np.maximum(np.floor(np.log10(values + 0.5)) - 3, 0)
+    for off in np.abs([leading - years, values % 10_000 - years]) if years.min() > 1000 else ():
+        # A week's year may differ from that of its first day.
+        if off.max() <= 1 and np.median(off) == 0:
+            return True
+    if len(values) < _ENOUGH_ROWS or not np.ptp(values) or not lines:
         return False
+    line = _is_line(values, times.astype(np.int64)) or _is_line(values, np.arange(len(values)))
+    if line and (len(values) > 2 * _ENOUGH_ROWS or values.min() > 10_000):
+        return True
     if dates is None:
         return bool((values == times).all())
-    days = (dates - pd.Timestamp("1899-12-30")).days
     week = np.abs(values - dates.isocalendar().week.to_numpy(dtype=float))
-    parts = (dates.quarter, dates.month, dates.day, dates.day_of_year, days, (days - 25569) * 86400)
-    counts = np.ptp(values - np.arange(len(values))) == 0 and len(values) > 2 * _ENOUGH_ROWS
     weekly = np.isin(week, (0, 1, 51, 52)).all() and np.ptp(values) >= _ENOUGH_ROWS - 1
-    return bool(counts or weekly or any((values == part).all() for part in parts))
+    parts = (dates.quarter, dates.month, dates.day, dates.day_of_year)
+    return bool(weekly or any((values == part).all() for part in parts))
+
+
+def _is_line(values: np.ndarray, along: np.ndarray) -> bool:
+    across = (along - along[0]) / max(along[-1] - along[0], 1)
+    return np.allclose(values - values[0], across * (values[-1] - values[0]), rtol=1e-9)
 
 
 def sums_of_sites(known: np.ndarray) -> dict[int, np.ndarray]:

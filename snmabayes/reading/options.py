@@ -123,6 +123,8 @@ class Reading:
     before: dict[str, Any] = field(default_factory=dict)
     soft: set[str] = field(default_factory=set)
     unheeded: set[str] = field(default_factory=set)
+    # For a file that has no flags: the edit that does the work of each option.
+    by_hand: Mapping[str, str] = field(default_factory=dict)
 
     def hint(self, name: str) -> Any:
         """What was given or settled for the earlier file, or None."""
@@ -163,7 +165,13 @@ class Reading:
     def messages(self) -> tuple[str, ...]:
         unasked = [what for what, asked in self.dropped.items() if not asked]
         notices = [f"left out {'; '.join(unasked)}."] if unasked else []
-        return tuple(f"{self.name}: {text}" for text in [*notices, *self.notes])
+        return tuple(map(self._for_user, [*notices, *self.notes]))
+
+    def _for_user(self, text: str) -> str:
+        for option, edit in self.by_hand.items():
+            if f"`{option}`" in text and getattr(self.options, option) in (None, ()):
+                text += f" No flag sets `{option}` for this file: on the command line, {edit}."
+        return f"{self.name}: {text}"
 
     @contextmanager
     def naming_errors(self) -> Iterator[None]:
@@ -171,5 +179,5 @@ class Reading:
         try:
             yield
         except InputError as error:
-            error.args = (f"{self.name}: {error}",)
+            error.args = (self._for_user(str(error)),)
             raise

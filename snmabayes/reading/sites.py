@@ -24,6 +24,13 @@ _NAMES = {
     "population": r"(?:pop|population|einwohner|poblacion|populacao|popolazione)(?: \d{4})?",
 }
 _RANGES = {"latitude": (-90, 90), "longitude": (-180, 360)}
+# The command line has no flags for this file, so each option has an edit that does as well.
+_BY_HAND = {
+    "decimal": "write the numbers without thousands marks, and never with just three decimals",
+    "encoding": "save the file as UTF-8",
+    "sheet": "save that sheet as a file of its own",
+    "site": "give the table a column with the panel's names",
+}
 _GROUPED = {mark: re.compile(rf"[1-9]\d{{0,2}}(?:[{mark}]\d{{3}})+") for mark in ".,"}
 
 
@@ -49,7 +56,7 @@ def read_sites(
         `weight`, `latitude`, `longitude` and `population`. The others keep their names.
     """
     options = check_options(site=site, sheet=sheet, encoding=encoding, decimal=decimal)
-    reading = Reading(source_name(source), options)
+    reading = Reading(source_name(source), options, by_hand=_BY_HAND)
     wanted = None if sites is None else list(sites)
     with reading.naming_errors():
         table = read_table(source, reading, of_sites=True)

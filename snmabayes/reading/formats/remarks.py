@@ -49,6 +49,9 @@ def refuse_second_table(table: Table, filled: np.ndarray, header: np.ndarray, le
             numeric = [cell for cell, top in zip(cells, opening, strict=True) if is_number(top)]
             named = numeric and all(c and not (is_data(c) or is_mark(c)) for c in numeric[-3:])
             second = (named and len(numeric) > 1) or "" != cells[0] == heads[-1][0]
+            # Under a title of its own, the first row once more.
+            titled = counts[table.rows[i] - 1] == 1 and len(numeric) > 3 and not is_data(cells[0])
+            second = second or (titled and _keys(cells) == _keys(opening))
         if second:
             raise InputError(
                 f"{table.row_name(i)} starts a second table. Save each table as a file of its own."

@@ -9,12 +9,12 @@ from snmabayes.errors import InputError, listing, quote
 from snmabayes.reading.block import Block, show_time
 from snmabayes.reading.layouts.filters import where_columns
 from snmabayes.reading.layouts.keys import date_rows, find_episode, first_repeat
-from snmabayes.reading.layouts.long import read_long
+from snmabayes.reading.layouts.long import place, read_long
 from snmabayes.reading.layouts.names import missing_names, numbered
 from snmabayes.reading.layouts.roles import has_leading_zeros
 from snmabayes.reading.numbers import is_number, read_numbers, text_columns
 from snmabayes.reading.options import Reading
-from snmabayes.reading.table import Table, combine, count_distinct
+from snmabayes.reading.table import Labels, Table, combine, count_distinct, first_rows
 from snmabayes.reading.time.find_columns import TimeColumns, find_time_columns
 from snmabayes.reading.time.parse_label import is_date
 from snmabayes.reading.time.row_times import time_labels, whole_days
@@ -129,17 +129,22 @@ def _read_wide(
     columns = _site_columns(table, timing, rest, texts, reading)
     table, times, episodes, episode_of = date_rows(table, timing, episode, columns, reading)
     times = whole_days(times, episode_of)
-    if repeat := first_repeat(combine(episode_of, times.view(np.int64))):
+    rows = combine(episode_of, times.view(np.int64))
+    if (repeat := first_repeat(rows)) and not reading.options.aggregate:
         first, second = repeat
         raise InputError(
             f"{table.row_name(first)} and {table.row_name(second)} are both for "
-            f"{show_time(times[first])}. Remove one, or name the column that tells them apart "
-            "with `site`, `episode` or `where`."
+            f"{show_time(times[first])}. Remove one, name the column that tells them apart "
+            "with `site`, `episode` or `where`, or set `aggregate` to sum or mean."
         )
     sites = numbered([table.names[column] for column in columns], reading)
     if twice := [site for site, number in Counter(sites).items() if number > 1]:
         raise InputError(f"duplicate site names: {listing(twice)}. Give each column its own name.")
     numbers = read_numbers(table, columns, reading)
+    if repeat:
+        firsts = first_rows(rows)
+        numbers, times = place(numbers, rows, len(firsts), reading, repeats=True), times[firsts]
+        episodes = episodes and Labels(episode_of[firsts], episodes.names)
     if timing is None:
         counts = len(table) > 4 and (np.diff(numbers.values[:, 0]) == 1).all()
         reading.note(
@@ -155,7 +160,7 @@ def _site_columns(
 ) -> list[int]:
     """The columns of numbers. Any other must be plainly no site, since a typo looks the same."""
     filtered, worded = where_columns(table, reading), set(texts)
-    marks = missing_names([table.names[column] for column in rest])
+    marks = missing_names([table.names[column] for column in rest], reading)
     sites, others = [], []
     for column in rest:
         name = table.names[column]

@@ -7,6 +7,7 @@ from snmabayes.errors import InputError, counted, listing, quote
 from snmabayes.reading.block import Block, show_time
 from snmabayes.reading.layouts.filters import (
     asked_to_drop,
+    is_total,
     settle_columns,
     where_columns,
     without_nameless,
@@ -83,8 +84,9 @@ def without_dropped_sites(
     if not columns:
         return table
     sites = table.labels(*columns)
-    gone = sites.rows_with(asked_to_drop(sites.names, "the site", reading))
-    marks = [*missing_names(sites.names), *[""] * cases]
+    dropped = asked_to_drop(sites.names, "the site", reading)
+    gone = sites.rows_with(dropped)
+    marks = [*missing_names([n for n in sites.names if n not in dropped], reading), *[""] * cases]
     if (nowhere := sites.rows_with(marks) & ~gone).any():
         first = int(nowhere.argmax())
         mark = f": {quote(sites.at(first))}" if sites.at(first) else ""
@@ -175,9 +177,29 @@ def place(
     else:
         values[cells] = 0.0
         np.add.at(values, cells, parts.to_numpy().reshape(zeros.shape))
+        groups = parts.groupby(cells)
+        several = (parts > 0).groupby(cells).sum().to_numpy() > 2
+        doubled = np.isclose(2 * groups.max(), groups.sum(), rtol=0.002)[several]
+        if len(doubled) > 3 and doubled.mean() > 0.8:
+            reading.note(
+                "one of the groups that were added up is the total of the others, so the sums are "
+                "twice too high. Choose that group, or the others, with `where`."
+            )
     np.logical_and.at(blank, cells, numbers.blank)
     values[blank] = np.nan
     return Numbers(values, blank)
+
+
+def _refuse_total_group(table: Table, cells: np.ndarray, unused: list[int]) -> None:
+    for column in unused[:30]:
+        labels = table.labels(column)
+        totals = list(filter(is_total, labels.names[:200]))
+        among = labels.rows_with(totals)
+        if np.isin(cells[among], cells[~among]).any():
+            raise InputError(
+                f"{quote(totals[0])} in column {quote(table.column_name(column))} would be added "
+                "to its own parts. Choose it, or the parts, with `where`."
+            )
 
 
 def refuse_repeats(
@@ -190,6 +212,8 @@ def refuse_repeats(
 ) -> None:
     """Refuse two rows for one cell, unless `aggregate` or a list in `where` combines them."""
     if reading.options.aggregate:
+        if reading.options.aggregate == "sum":
+            _refuse_total_group(table, cells, unused)
         return
     groups = [table.labels(column).codes for column in where_columns(table, reading)]
     repeat = first_repeat(combine(cells, *groups))

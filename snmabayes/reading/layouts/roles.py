@@ -37,7 +37,8 @@ def find_value(table: Table, free: list[int], texts: list[int], reading: Reading
     if len(candidates) > 1:
         raise InputError(
             f"{listing((table.names[column] for column in candidates), 12)} could each be the "
-            "values. Name one with `value`. If each row is one case, `drop` them instead."
+            "values. Name one with `value`. If each row is one case, `drop` them instead. If they "
+            "are sites, choose one group of rows with `where`, or `drop` the column of groups."
         )
     return candidates[0] if candidates else None
 

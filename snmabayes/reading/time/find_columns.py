@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -42,6 +43,10 @@ def find_time_columns(table: Table, texts: list[int], reading: Reading) -> TimeC
     else:
         chosen = _dated(table, texts, reading) or _worded(table, units)
         chosen = chosen or _first_column(table, texts, reading) or _in_words(table, texts)
+        if chosen is None or chosen.units == ("year",):
+            chosen = _by_values(table, None, reading) or chosen
+    if chosen and chosen.units == (None,) and chosen.columns[0] not in texts:
+        chosen = _by_values(table, chosen.columns[0], reading) or chosen
     if chosen is None:
         return None
     if not (reading.options.time and chosen.units == ("year",)):
@@ -85,14 +90,35 @@ def _sample(table: Table, column: int) -> list[str]:
 def _holds_years(table: Table, column: int, *, named: bool = False) -> bool:
     """Whether nearly all cells are years. Unless the user named it, each must last some rows."""
     cells = _sample(table, column)
-    years = sorted({int(cell) for cell in cells if re.fullmatch(r"(19|20)\d\d", cell)})
-    if sum(bool(re.search(r"(?<!\d)(1[789]|2[01])\d\d(?!\d)", c)) for c in cells) < 0.9 * len(
-        cells
-    ):
+    found = [re.findall(r"(?<!\d)(?:1[789]|2[01])\d\d(?!\d)", cell) for cell in cells]
+    years = sorted({int(each[0]) for each in found if each})
+    if not years or sum(map(bool, found)) < 0.9 * len(cells):
         return False
-    if named or not years:
-        return named and bool(cells)
-    return 3 * len(years) <= len(table) and years[-1] - years[0] < len(years) + 2
+    lasting = 3 * len(years) <= len(table) and years[-1] - years[0] < len(years) + 2
+    return named or (lasting and all(len(cell) == 4 for cell in cells))
+
+
+def _by_values(table: Table, known: int | None, reading: Reading) -> TimeColumns | None:
+    """Years beside numbers that count up within each year, whatever the two are called."""
+    for pair in pairwise(list(table.names)[:8]):
+        for year, part in (pair, pair[::-1]) if known in (None, *pair) else ():
+            if not (_holds_years(table, year) and all(map(str.isdecimal, _sample(table, part)))):
+                continue
+            times = (label.split(", ") for label in table.labels(year, part).names)
+            both = np.array(
+                sorted([*map(int, t)] for t in times if "".join(t).isdecimal() and t[1:])
+            )
+            if len(both) < 4 or both[:, 1].max() > 53:
+                continue
+            turns, steps = np.diff(both, axis=0).T
+            if (
+                np.mean(np.where(turns, steps < 0, steps == 1)) >= 0.9
+                and (steps[turns > 0] < 0).all()
+            ):
+                names = listing(map(table.column_name, (year, part)))
+                reading.note(f"{names} were read together as the time. `time` names another.")
+                return TimeColumns((year, part), ("year", None))
+    return None
 
 
 def _in_words(table: Table, texts: list[int]) -> TimeColumns | None:
@@ -131,6 +157,9 @@ def _named(table: Table, columns: list[int]) -> TimeColumns:
     # The names say too little, so the values tell the year, and later what the other column counts.
     years = [column for column in columns if _holds_years(table, column, named=True)]
     rest = [column for column in columns if column not in years]
+    if years and all(re.fullmatch(r"\d{4}\D\d\d+", cell) for cell in _sample(table, years[0])):
+        season = quote(table.names[years[0]])
+        raise InputError(f"{season} holds seasons, not years. Name it with `episode`, not `time`.")
     if len(years) == 1 and len(rest) == 1:
         unit = units[columns.index(rest[0])]
         stamps = [parse_stamp(cell) for cell in _sample(table, rest[0])]
@@ -140,11 +169,8 @@ def _named(table: Table, columns: list[int]) -> TimeColumns:
             return TimeColumns((*years, *rest), ("year", unit))
     if len(years) == 1 and len(rest) == 2:
         months = [j for j in rest if _fits("month", table.labels(j).names, strictly=True)]
-        rest = (
-            rest[::-1]
-            if months == rest[1:] or (len(months) == 2 and years == columns[2:])
-            else rest
-        )
+        if months == rest[1:] or (len(months) == 2 and years == columns[2:]):
+            rest.reverse()
         return TimeColumns((*years, *rest), ("year", "month", "day"))
     raise InputError(
         f"`time` names {listing(table.names[column] for column in columns)}. Several columns must "

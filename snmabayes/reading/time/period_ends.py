@@ -22,14 +22,22 @@ def whole_periods(
             continue
         own = times.astype("datetime64[D]").astype(np.int64)
         starts, ends = np.minimum(own, other), np.maximum(own, other)
-        lengths, grid = ends - starts + 1, np.unique(starts)
+        grid = np.unique(starts)
+        # An end may be the first day of the next period.
+        ends -= (
+            np.isin(ends, grid).mean() > np.isin(ends + 1, grid).mean() and (ends > starts).all()
+        )
+        lengths = ends - starts + 1
         usual = int(np.sort(lengths)[len(lengths) // 2])
-        # Periods follow one another. The dates of a sample and its result do not.
-        joined = np.isin(ends + 1, grid) | np.isin(ends, grid) | (ends > grid[-1])
-        if usual < 5 or joined.mean() < 0.9 or (len(grid) > 1 and np.median(np.diff(grid)) < 5):
+        # A period is one of the calendar's, or reaches the next. A report's delay does neither.
+        months = _starts_month(starts) & _starts_month(ends + 1)
+        bounded = months | np.isin(lengths, (1, 7, 364, 371))
+        bounded |= np.append(grid, 0)[np.searchsorted(grid, starts, "right")] == ends + 1
+        cut = (starts == grid[-1]) & (lengths < usual)
+        if (bounded | cut).mean() < 0.9 or (len(grid) < 3 and not bounded.all()):
             continue
-        odd = (lengths < 0.88 * usual) | (lengths > 1.2 * usual)
-        kept = ~(odd & (lengths < usual) & np.isin(starts, grid[[0, -1]]))
+        odd = (bounded | cut) & ((lengths < 0.88 * usual) | (lengths > 1.2 * usual))
+        kept = ~(odd & (lengths < usual) & ~months & np.isin(starts, grid[[0, -1]]))
         if (odd & kept).any():
             row, name = int((odd & kept).argmax()), quote(table.column_name(column))
             kinds = (j for j in list(table.names)[:30] if _tells(table.labels(j).codes, odd))
@@ -47,6 +55,10 @@ def whole_periods(
             )
         break
     return kept
+
+
+def _starts_month(days: np.ndarray) -> np.ndarray:
+    return days.astype("datetime64[D]") == days.astype("datetime64[D]").astype("datetime64[M]")
 
 
 def _other_days(table: Table, column: int, is_time: bool, reading: Reading) -> np.ndarray | None:

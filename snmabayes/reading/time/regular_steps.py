@@ -126,7 +126,9 @@ def _own_step(times: np.ndarray, within: np.ndarray, layout: str, reading: Readi
         before, after = (show_time(times[np.flatnonzero(within)[odd] + i]) for i in (0, 1))
         raise InputError(
             f"the times are not evenly spaced: {after} follows {before}. Mend the time"
-            + ("." if scale.unit == "step" else ", or set `freq` to sum into even periods.")
+            + ", or set `freq` to sum into even periods, with `aggregate` as mean for samples"
+            * (scale.unit != "step")
+            + "."
         )
     return scale._replace(size=size)
 

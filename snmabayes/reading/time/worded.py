@@ -30,10 +30,11 @@ def without_words(labels: Sequence[str]) -> dict[str, str]:
         figures = [each[::-1] for each in figures]
     dated = all(1900 <= each[0] <= 2100 for each in figures)
     weekly = speaks_of_weeks(pattern)
+    week = "EW" if re.search(r"\b(epi|mmwr|cdc)", pattern) else "W"
     form = {
         (1, False): "Week {}" if weekly else "Step {}",
         (1, True): "{}",
-        (2, True): "{} W{:02}" if weekly else "{} {:02}",
+        (2, True): f"{{}} {week}{{:02}}" if weekly else "{} {:02}",
         (3, True): "{}-{:02}-{:02}",
     }.get((len(figures[0]), dated))
     plain = (form.format(*each) for each in figures) if form else ()
