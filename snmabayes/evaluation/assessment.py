@@ -111,7 +111,7 @@ def assess(
     fresh = request if possible else free
     with open_executor(executor) as workers:
         fit = fit_given(frame, panel, model, free if notes else request, given)
-        setup = Setup(fresh, [fit.k], given=given)
+        setup = Setup(fresh, fit.places, [fit.k], given=given)
         result = compare(panel, model, setup, fit.notes, folds=folds, workers=workers)
 
     exchanges = Exchanges(Search.on(fit.design, free, fit.path.tempering), fit.path.order[: fit.k])

@@ -3,6 +3,7 @@
 from collections.abc import Hashable, Iterable, Sequence
 
 import numpy as np
+import pandas as pd
 
 from snmabayes.arrays import Ints
 from snmabayes.errors import InputError, check_count
@@ -14,6 +15,7 @@ from snmabayes.fit.fit import Fit
 from snmabayes.fit.select import prepare
 from snmabayes.model.declaration import Model
 from snmabayes.panel.panel import Panel, PanelLike, as_frame
+from snmabayes.panel.places import Places
 from snmabayes.selection.constraints import BySite, Constraints, positions
 from snmabayes.selection.folds import split
 from snmabayes.selection.request import Request, check_model
@@ -32,6 +34,10 @@ def backtest(
     baselines: Iterable[str] | None = None,
     sentinels: Iterable[Hashable] | None = None,
     truth: Iterable[Hashable] | None = None,
+    horizon: int = 1,
+    delay: int | None = None,
+    sites: pd.DataFrame | None = None,
+    rates: bool | None = None,
     folds: int | None = None,
     seed: int = 0,
     executor: Executor = None,
@@ -49,6 +55,9 @@ def backtest(
             monitors every site. By default all of them. With none, only our method is run.
         sentinels: Sites of your own choice, scored as the selector "given".
         truth: The true sentinels, where they are known. It adds the failure rate.
+        horizon: 1 scores the next step, and 0 the present, in which a reading has no error.
+        delay: How many steps late the other sites report. `late` then says what that is worth.
+        sites, rates: As for `select`, for totals and thresholds. By default a fit's own.
         folds: By default 3, forward in time. With episodes, each is left out in turn; more
             than 10 are dealt into 5 folds.
         seed: For the "random" baseline, and for `groups`.
@@ -57,6 +66,8 @@ def backtest(
     Raises:
         InputError: If the data or an option cannot be used, or the rows are too few.
     """
+    horizon = check_count("horizon, the present or the next step,", horizon, least=0, most=1)
+    delay, rivals = check_delay(delay), check_baselines(baselines)
     if isinstance(data, Fit):
         if not (model is None and constraints is None and weights is None and groups is None):
             raise InputError(
@@ -64,6 +75,9 @@ def backtest(
                 "to change them, pass fit.data in its place"
             )
         panel, model, notes = data.design.panel, data.design.model, data.notes
+        places = data.places.amended(sites)
+        if rates is not None:
+            places = Places.checked(data.sites, places.table, rates=rates)
         request = Request(data.sites, {**data.settings, "backend": "analytic"})
         if data.settings["backend"] != "analytic":
             notes += ("the folds select with the analytic backend, which the fit did not use",)
@@ -72,6 +86,7 @@ def backtest(
     else:
         model, frame = check_model(model), as_frame(data)
         panel = Panel.from_frame(frame, model.covariates)
+        places = Places.checked(panel.sites, sites, rates=rates)
         request = Request.checked(
             panel.sites, model, constraints=constraints, weights=weights, groups=groups, seed=seed
         )
@@ -83,9 +98,11 @@ def backtest(
     if given is not None:
         notes += tuple(breaches(given, request))
     sizes = _sizes(len(given) if k is None and given is not None else k, request)
-    setup = Setup(
-        request, sizes, check_baselines(baselines), given, spent if spent in sizes else None
-    )
+    if not horizon and ALL in rivals:
+        rivals = tuple(name for name in rivals if name != ALL)
+        notes += ("monitoring every site is left out, as it knows the present without error",)
+    spent = spent if spent in sizes else None
+    setup = Setup(request, places, sizes, rivals, given, spent, horizon=horizon, delay=delay)
     with open_executor(executor) as workers:
         return compare(
             panel, model, setup, notes, truth=true, folds=folds, seed=seed, workers=workers
@@ -127,6 +144,10 @@ def compare(
             * (most < count),
         )
     return gather(parts, outcomes, setup, truth, scheme, notes)
+
+
+def check_delay(delay: int | None) -> int | None:
+    return None if delay is None else check_count("delay", delay, least=0)
 
 
 def spent_size(fit: Fit) -> int | None:

@@ -77,3 +77,7 @@ def signed(change: float) -> str:
 
 def interval(row: Paired | pd.Series) -> str:
     return "no interval" if np.isinf(row.high) else f"{signed(row.low)} to {signed(row.high)}"
+
+
+def outcome_text(row: Paired | pd.Series) -> str:
+    return f"{signed(row.change)} ({interval(row)}) {row.outcome}"

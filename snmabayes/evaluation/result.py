@@ -2,7 +2,9 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import cast
+from functools import cached_property
+from operator import itemgetter
+from typing import Literal, cast
 
 import numpy as np
 import pandas as pd
@@ -15,14 +17,20 @@ from snmabayes.evaluation.comparison import (
     contrast,
     hardest,
     in_words,
-    interval,
-    signed,
+    outcome_text,
     subject_at,
 )
 from snmabayes.evaluation.scores import means
 from snmabayes.evaluation.trial import ALL, GIVEN, OURS, RIDGE, Key, Outcome, Setup
 from snmabayes.forecasting.forecast import Forecast
 from snmabayes.forecasting.joined import Joined
+from snmabayes.errors import InputError, check_choice, counted
+from snmabayes.evaluation.alerting import alert_scores
+from snmabayes.evaluation.breakdown import Tested
+from snmabayes.execution import one_blas_thread
+from snmabayes.forecasting.alerts import PROBABILITY, check_probability
+from snmabayes.forecasting.predictive import Predictive
+from snmabayes.forecasting.thresholds import Threshold
 from snmabayes.selection.folds import Fold
 from snmabayes.selection.paired import Paired
 
@@ -33,9 +41,10 @@ _RIVALS = {OURS: "a fresh selection", RIDGE: "ridge on the same sites", ALL: "ev
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Backtest(Displayed):
-    """Scores one step ahead on held-out rows. `backtest` makes it.
+    """Scores on held-out rows. `backtest` makes it.
 
-    From `by_site` on, the attributes are of our selector with our predictor.
+    From `by_site` on, the attributes are of our selector with our predictor. In `comparisons`,
+    `breakdown`, `late` and `alerts`, a given network stands in our place at its size.
 
     Attributes:
         scores: By (selector, predictor, k), over all held-out cells: rmse, wis and coverage
@@ -43,22 +52,25 @@ class Backtest(Displayed):
             Where the budget decides the size, also the mean `sites` and `cost` of a fold.
         comparisons: By (k, selector, predictor, score), the `change` of our score over that
             rival's, its paired 95 % interval from `low` to `high`, and the `outcome`: "better",
-            "tie" or "worse". At the size of a given network, that network stands in our place.
+            "tie" or "worse".
         by_fold: The scores by (selector, predictor, k, fold).
         sentinels: By (selector, k, fold), the list of sites that was picked.
+        horizon, delay: As they were given to `backtest`.
         scheme: How the folds were made, in words.
         notes: What was changed in the data, or left out of the comparison.
         by_site: The scores by (k, site).
         calibration: By k, the `expected` and `observed` share of `count` cells: within each
             central interval, or with an event in each bin of probability.
         forecasts: By k, the forecast from every held-out origin.
-        observed: (origin, site) what followed each of those origins.
+        observed: (origin, site) what each of those forecasts was of.
     """
 
     scores: pd.DataFrame
     comparisons: pd.DataFrame
     by_fold: pd.DataFrame
     sentinels: pd.Series
+    horizon: int
+    delay: int | None
     scheme: str
     notes: tuple[str, ...]
     by_site: pd.DataFrame
@@ -67,11 +79,55 @@ class Backtest(Displayed):
     observed: pd.DataFrame
     _losses: Mapping[Key, pd.DataFrame]
     _episode: Ints
+    _tested: Mapping[int, Tested]
+    _late: Mapping[int, Tested]
 
     @property
     def curve(self) -> pd.DataFrame:
         """By k, the scores of our selector with our predictor."""
         return self.scores.xs((OURS, OURS), level=KEYS[:2])
+
+    @cached_property
+    @one_blas_thread()
+    def breakdown(self) -> pd.DataFrame:
+        """By (k, places), the `mean` reading and the scores.
+
+        The places are the "watched" and "unwatched" sites, the "regions" and the "total".
+        """
+        return _by_size({k: tested.scores() for k, tested in self._tested.items()})
+
+    @cached_property
+    @one_blas_thread()
+    def late(self) -> pd.DataFrame | None:
+        """With a `delay`, by (k, places, score): the score `without` and `with` late reports.
+
+        Its `change`, `low`, `high` and `outcome` are as in `comparisons`.
+        """
+        tables = {k: tested.against(self._tested[k]) for k, tested in self._late.items()}
+        return _by_size(tables) if tables else None
+
+    @one_blas_thread()
+    def alerts(
+        self,
+        *,
+        threshold: Threshold = None,
+        probability: float = PROBABILITY,
+        use: Literal["sentinels", "all"] = "sentinels",
+    ) -> pd.DataFrame:
+        """By (k, places), how good the alerts would have been. The options are as for `alerts`.
+
+        Returns:
+            The number of `exceedances` and of `alerts`; the share of the former that was
+            `caught`, and of the latter that were `false_alarms`. The number of `spells`, or runs
+            of exceedances; the share of `spells_caught`, and their mean `delay` in steps to the
+            first alert. The Brier `skill` over the seasonal base rate, with its `low`, `high` and
+            `outcome`. The share of thresholds that are `seasonal`.
+        """
+        check_choice("use", use, ("sentinels", "all"))
+        if use == "all" and self.delay is None:
+            raise InputError("use='all' needs a backtest that was given the reports' delay=")
+        tested, least = self._late if use == "all" else self._tested, check_probability(probability)
+        return _by_size({k: alert_scores(each, threshold, least) for k, each in tested.items()})
 
     @property
     def summary(self) -> str:
@@ -89,9 +145,7 @@ class Backtest(Displayed):
         return "\n".join(lines)
 
     def _parts(self) -> list[str | pd.DataFrame]:
-        parts = [f"Backtest: {self.scheme}", self.scores]
-        if len(table := changes(self)):
-            parts += [CHANGES, table]
+        parts = [part for titled in tables(self).items() for part in titled]
         return [*parts, *self.summary.splitlines(), *(f"Note: {note}" for note in self.notes)]
 
 
@@ -100,13 +154,27 @@ def rivals_at(backtest: Backtest, k: int) -> pd.DataFrame:
     return hardest(backtest.comparisons, k, subject_at(backtest.scores.index, k))
 
 
+def tables(backtest: Backtest) -> dict[str, pd.DataFrame]:
+    """What is printed of a backtest, by title."""
+    what = "Backtest" if backtest.horizon else "Backtest of the present"
+    found = {
+        f"{what}: {backtest.scheme}": backtest.scores,
+        CHANGES: changes(backtest),
+        "By kind of place": backtest.breakdown,
+    }
+    if (late := backtest.late) is not None:
+        title = f"With the other sites' reports, {counted(backtest.delay or 0, 'step')} late"
+        texts = [outcome_text(row) for _, row in late.iterrows()]
+        found[title] = late[["without", "with"]].assign(change=texts)
+    return {title: table for title, table in found.items() if len(table)}
+
+
 def changes(backtest: Backtest) -> pd.DataFrame:
     """By (k, rival), each score's change, interval and outcome as text."""
     cells: dict[str, dict[tuple[int, str], str]] = {}
     for k in backtest.comparisons.index.unique("k"):
         for (rival, score), row in rivals_at(backtest, k).iterrows():
-            text = f"{signed(row.change)} ({interval(row)}) {row.outcome}"
-            cells.setdefault(score, {})[k, rival] = text
+            cells.setdefault(score, {})[k, rival] = outcome_text(row)
     table = pd.DataFrame({score: cells[score] for score in COMPARED if score in cells})
     return table.rename_axis(["k", "against"]) if cells else table
 
@@ -151,17 +219,31 @@ def gather(
         for key, sentinels in outcome.picks.items()
     }
 
-    by_site, calibration, forecasts = {}, {}, {}
-    rows = np.concatenate([fold.origins for fold in folds])
+    by_site, calibration, forecasts, clock = {}, {}, {}, panel.timeline.clock
+    rows = np.concatenate([fold.origins + 1 - setup.horizon for fold in folds])
     origins, episode = panel.index[rows], panel.timeline.episode[rows]
     losses = {key: pd.concat([o.tallies[key].by_origin for o in outcomes]) for key in keys}
-    for k in outcomes[0].forecasts:
+    for k in [k for selector, k in outcomes[0].forecasts if selector == OURS]:
         own = [outcome.tallies[OURS, OURS, k] for outcome in outcomes]
         by_site[k] = means(sum(each.by_site for each in own)).set_axis(sites)
         counts = cast(pd.DataFrame, sum(each.calibration for each in own))
         calibration[k] = means(counts).assign(count=counts["count"])[counts["count"] > 0]
-        joined = Joined([outcome.forecasts[k] for outcome in outcomes])
-        forecasts[k] = Forecast(origins, sites, {1: joined}, panel.timeline.clock)
+        joined = Joined([outcome.forecasts[OURS, k] for outcome in outcomes])
+        forecasts[k] = Forecast(origins, sites, {setup.horizon: joined}, clock, setup.places)
+
+    def tested(by_fold: list[dict[tuple[str, int], Predictive]]) -> dict[int, Tested]:
+        return {
+            k: Tested(
+                folds,
+                [outcome.picks[selector, k] for outcome in outcomes],
+                [found[selector, k] for found in by_fold],
+                setup.places,
+                setup.request.weights,
+            )
+            for selector, k in sorted(by_fold[0], key=itemgetter(1))
+            if selector == subject_at(losses, k) and (selector == GIVEN or k in setup.sizes)
+        }
+
     return Backtest(
         scores=_sliceable(scores),
         comparisons=_sliceable(comparisons(losses, episode)),
@@ -169,6 +251,8 @@ def gather(
         sentinels=pd.Series(picked, name="sentinels")
         .rename_axis(["selector", "k", "fold"])
         .sort_index(),
+        horizon=setup.horizon,
+        delay=setup.delay,
         scheme=scheme,
         notes=notes,
         by_site=pd.concat(by_site, names=["k"]),
@@ -177,14 +261,20 @@ def gather(
         observed=pd.DataFrame(np.vstack([fold.observed for fold in folds]), origins, sites),
         _losses=losses,
         _episode=episode,
+        _tested=tested([outcome.forecasts for outcome in outcomes]),
+        _late=tested([outcome.late for outcome in outcomes]),
     )
+
+
+def _by_size(tables: Mapping[int, pd.DataFrame]) -> pd.DataFrame:
+    return _sliceable(pd.concat(tables, names=["k"]))
 
 
 def _sliceable(table: pd.DataFrame) -> pd.DataFrame:
     """With ours first, on an index that pandas takes as sorted, so `.loc` gives no warning."""
     keys = table.index.to_frame(index=False)
     levels = [
-        keys[name].unique() if name in (*KEYS[:2], "score") else np.unique(keys[name])
+        keys[name].unique() if name in (*KEYS[:2], "score", "places") else np.unique(keys[name])
         for name in keys
     ]
     codes = [

@@ -30,9 +30,12 @@ BLOCKS = 3
 INTERCEPT_PENALTY = 0.01
 
 
-def ridge_forecast(basis: Basis, readings: Floats, weights: Floats) -> Predictive:
+def ridge_forecast(basis: Basis, readings: Floats, weights: Floats, horizon: int = 1) -> Predictive:
     """Train on the basis's design, and forecast from `readings`. `weights` is (site,)."""
-    design, regression = basis.design, basis.regression()
+    design, regression = basis.design, basis.regression(horizon)
+    if not horizon:
+        # The present of a watched site is read, so it has no say in the tuning.
+        weights = weights * ~np.isin(np.arange(len(weights)), basis.sites)
     targets, rows = regression.targets, len(regression.targets)
     # From here on, the training rows come first and the new rows follow.
     inputs = np.vstack([regression.inputs, basis.inputs(readings)])

@@ -6,13 +6,15 @@ from functools import partial
 
 import numpy as np
 
-from snmabayes.arrays import Ints, column_means
+from snmabayes.arrays import Floats, Ints, column_means
 from snmabayes.evaluation.baselines import ranking
 from snmabayes.evaluation.ridge import ridge_forecast
 from snmabayes.evaluation.scores import Tally, tally
+from snmabayes.forecasting.forecaster import Forecaster
 from snmabayes.forecasting.predictive import Predictive
 from snmabayes.forecasting.thresholds import are_whole
-from snmabayes.model.design import Design
+from snmabayes.model.design import Basis, Design
+from snmabayes.panel.places import Places
 from snmabayes.selection.folds import Fold
 from snmabayes.selection.request import Request
 from snmabayes.selection.search import Search
@@ -34,15 +36,20 @@ class Setup:
         spent: The size that stands for "as many sites as the budget buys", if one does.
         curve: Further sizes, for our selector with our predictor alone.
         most_grouped: To watch every site, our predictor refits only this many of the largest.
+        horizon: 1 for the next step, or 0 for the present.
+        delay: How many steps late the other sites report, if they do.
     """
 
     request: Request
+    places: Places
     sizes: Sequence[int]
     baselines: tuple[str, ...] = ()
     given: Ints | None = None
     spent: int | None = None
     curve: Sequence[int] = ()
     most_grouped: int | None = None
+    horizon: int = 1
+    delay: int | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,23 +68,26 @@ class Outcome:
 
     Attributes:
         picks: The sentinels, by (selector, k).
-        forecasts: By k, of our selector with our predictor.
+        forecasts: By (selector, k), of our own and the given network with our predictor.
+        late: The same with the late reports, if there are any.
     """
 
     picks: dict[tuple[str, int], Ints]
     tallies: dict[Key, Tally]
-    forecasts: dict[int, Predictive]
+    forecasts: dict[tuple[str, int], Predictive]
+    late: dict[tuple[str, int], Predictive]
 
 
 def run_trial(trial: Trial) -> Outcome:
     fold, setup, design = trial.fold, trial.setup, trial.fold.design()
+    horizon = setup.horizon
     if trial.chosen is None:
         search = Search.on(design, setup.request)
         order = search.walk().order
         picks = _picks(trial, design, search, order)
     else:
         picks = {(OURS, k): trial.chosen for k in setup.sizes}
-    outcome, whole = Outcome(picks, {}, {}), are_whole(design.panel.values)
+    outcome, whole = Outcome(picks, {}, {}, {}), are_whole(design.panel.values)
     score = partial(tally, observed=fold.observed, whole=whole, weights=setup.request.weights)
     # Selectors often agree on a network, which is then fitted once.
     scored: dict[tuple[str, bytes], Tally] = {}
@@ -86,21 +96,22 @@ def run_trial(trial: Trial) -> Outcome:
         rivalled = setup.baselines and (selector != OURS or k in setup.sizes)
         for predictor in (OURS, RIDGE) if rivalled else (OURS,):
             key = (predictor, sentinels.tobytes())
-            if (selector, predictor) == (OURS, OURS):
-                outcome.forecasts[k] = fold.forecast(design, sentinels)
-                scored[key] = score(outcome.forecasts[k])
+            if predictor == OURS and selector in (OURS, GIVEN):
+                forecaster = Forecaster.fit(basis := design.basis(sentinels), horizon)
+                outcome.forecasts[selector, k] = fold.arrived(basis, horizon).forecast(forecaster)
+                scored[key] = score(outcome.forecasts[selector, k])
+                if setup.delay is not None and (selector == GIVEN or k in setup.sizes):
+                    arrived = fold.arrived(basis, horizon, setup.delay)
+                    outcome.late[selector, k] = arrived.forecast(forecaster)
             elif key in scored:
                 pass
             elif predictor == RIDGE:
-                readings = fold.readings(design, sentinels)
-                scored[key] = score(
-                    ridge_forecast(design.basis(sentinels), readings, search.weights)
-                )
+                scored[key] = score(_ridge(fold, design.basis(sentinels), search.weights, horizon))
             elif selector == ALL and k > MOST_AT_ONCE:
-                settled, own = replace(fold, model=design.model), outcome.forecasts[setup.sizes[-1]]
-                scored[key] = _in_groups(settled, setup, order, own, whole)
+                own = outcome.forecasts[OURS, setup.sizes[-1]]
+                scored[key] = _in_groups(replace(fold, model=design.model), setup, order, own, whole)
             else:
-                scored[key] = score(fold.forecast(design, sentinels))
+                scored[key] = score(fold.forecast(design, sentinels, horizon=horizon))
             outcome.tallies[selector, predictor, k] = scored[key]
     return outcome
 
@@ -121,6 +132,13 @@ def _picks(
             ranked = ranking(name, design, search, len(picks[OURS, k]), trial.seed)
             picks[name, k] = search.first(ranked, wanted[k])
     return picks
+
+
+def _ridge(fold: Fold, basis: Basis, weights: Floats, horizon: int) -> Predictive:
+    arrived = fold.arrived(basis, horizon)
+    forecast = ridge_forecast(basis, arrived.readings[arrived.origins], weights, horizon)
+    watched = np.isin(np.arange(len(weights)), basis.sites)
+    return forecast if horizon else replace(forecast, known=np.where(watched, fold.observed, np.nan))
 
 
 def _in_groups(fold: Fold, setup: Setup, order: Ints, own: Predictive, whole: bool) -> Tally:
