@@ -91,20 +91,22 @@ def fan(
     Args:
         forecast: A forecast, or a backtest, which brings what was observed.
         observed: The panel in which to look up what followed each origin.
-        site: By default, the total over the sites that have a reading.
-        seed: For the joint draws that give a total its intervals.
+        site: By default, the total over the sites that have any reading.
+        seed: Has no effect, as the intervals are not drawn at random.
     """
     if isinstance(forecast, Backtest):
         if observed is not None or horizon != 1:
-            raise InputError("a backtest brings its own observed values, at horizon 1 only")
-        fans = Fans(forecast.forecasts[_size_of(forecast, k)], forecast.observed.to_numpy())
+            raise InputError("a backtest brings its own observed values, and its own horizon")
+        held_out = forecast.forecasts[_size_of(forecast, k)]
+        fans = Fans(held_out, forecast.observed.to_numpy(), forecast.horizon)
     elif not isinstance(forecast, Forecast):
         raise InputError(f"fan takes a forecast or a backtest; got {type(forecast).__name__}")
     elif k is not None:
         raise InputError("k chooses among the sizes of a backtest; leave it out for a forecast")
     else:
-        fans = Fans.against(forecast, observed, check_count("horizon", horizon))
-    return draw(fans.total(seed) if site is None else fans.site(site), ax)
+        fans = Fans.against(forecast, observed, check_count("horizon", horizon, least=0))
+    check_count("seed", seed, least=0)
+    return draw(fans.total() if site is None else fans.site(site), ax)
 
 
 def importance(stability: Stability, *, count: int = 15, ax: Axes | None = None) -> Axes:

@@ -52,7 +52,8 @@ class Dual:
         self._noise, self._precision = hyper.noise / regression.tempering, precision
         self._n_targets, columns = regression.n_targets, regression.site_columns
         # (column, row): the inputs in units of their links' prior, and then whitened.
-        self._inputs = inputs = np.empty(regression.inputs.shape[::-1])
+        inputs: Floats = np.empty(regression.inputs.shape[::-1])
+        self._inputs = inputs
         given, unit = regression.inputs.T, np.sqrt(self._prior)[:, None]
         gram = self._scatter(lambda run: np.multiply(given[run], unit[run], out=inputs[run]), unit)
         self._root = whitener(gram + self._noise * np.eye(len(gram)))

@@ -49,7 +49,7 @@ class Rates:
                 own = pd.MultiIndex.from_arrays([run, wanted + apart])
                 found = found - within.reindex(own, fill_value=0).to_numpy()
             near += np.exp(-(apart**2) / 2) * found
-        return self._logit(*near.T, TIME_PRIOR)
+        return self._logit(near[:, 0], near[:, 1], TIME_PRIOR)
 
     def _logit(self, events: Floats, seen: Floats, prior: float) -> Floats:
         overall = (np.nansum(self.targets) + 0.5) / (np.count_nonzero(self.targets >= 0) + 1)

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -22,15 +22,16 @@ from snmabayes.charts.chart import (
     Points,
     printable,
 )
-from snmabayes.errors import InputError, check_choice, check_count
-from snmabayes.forecasting.forecast import Forecast, unlabelled
+from snmabayes.errors import check_choice
+from snmabayes.forecasting.forecast import Forecast, places_of, unlabelled, weighted
 from snmabayes.forecasting.joined import Joined
-from snmabayes.forecasting.predictive import BernoulliPredictive, Distribution
+from snmabayes.forecasting.predictive import Distribution
+from snmabayes.forecasting.tables import look_up
+from snmabayes.forecasting.thresholds import with_totals
 from snmabayes.panel.timeline import Clock, as_dates
 from snmabayes.selection.constraints import positions
 
 LEVELS = (0.05, 0.25, 0.75, 0.95)
-DRAWS = 200
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,23 +52,10 @@ class Fans:
     def against(cls, forecast: Forecast, panel: pd.DataFrame | None, horizon: int) -> "Fans":
         """Look up in a panel what followed each origin."""
         check_choice("horizon", horizon, forecast.horizons)
-        origins, sites = forecast.origins, forecast.sites.map(str)
+        origins, sites, clock = forecast.origins, forecast.sites, unlabelled(forecast, horizon)[1]
         if panel is None:
             return cls(forecast, np.full((len(origins), len(sites)), np.nan), horizon)
-        if not isinstance(panel, pd.DataFrame) or not panel.columns.map(str).isin(sites).any():
-            raise InputError("observed must be a DataFrame with the forecast's sites across")
-        if not panel.index.is_unique or not origins.isin(panel.index).any():
-            raise InputError("observed must have one row for each time, labelled like the origins")
-        _, clock = unlabelled(forecast, horizon)
-        later = clock.later(origins.get_level_values(-1), horizon)
-        panel = panel.rename(columns=str).reindex(columns=sites)
-        if later.isna().all() or later.dtype != origins.get_level_values(-1).dtype:
-            # Labels that are not times are known only by their order.
-            steps = panel.groupby(level=0) if origins.nlevels == 2 else panel
-            return cls(forecast, steps.shift(-horizon).reindex(origins).to_numpy(float), horizon)
-        if origins.nlevels == 2:
-            later = pd.MultiIndex.from_arrays([origins.get_level_values(0), later])
-        return cls(forecast, panel.reindex(later).to_numpy(float), horizon)
+        return cls(forecast, look_up(panel, origins, horizon, sites, clock), horizon)
 
     @property
     def distribution(self) -> Distribution:
@@ -134,8 +122,7 @@ class Fans:
     @cached_property
     def quantiles(self) -> Floats | None:
         """(level, shown origin, site); None for 0/1 data, where the mean says everything."""
-        part = self.distribution
-        if isinstance(part.parts[0] if isinstance(part, Joined) else part, BernoulliPredictive):
+        if self.distribution.events:
             return None
         return self.forecast.quantile(LEVELS).sel(horizon=self.horizon).to_numpy()[:, self.rows]
 
@@ -154,21 +141,19 @@ class Fans:
         label = "Chance of an event" if bands is None else ""
         return self._chart(printable(self.forecast.sites[column]), label, mean, bands, observed)
 
-    def total(self, seed: int) -> Chart:
-        """The sum over the sites that have a reading at each time, or over all if none has."""
-        seen = ~np.isnan(self.observed)
-        counted = seen | ~seen.any(axis=1, keepdims=True)
-        rng = np.random.default_rng(check_count("seed", seed, least=0))
-        draws = self.distribution.draws(DRAWS, rng)
-        sums = np.array([joint @ mask for joint, mask in zip(draws, counted, strict=True)])
-        observed = np.where(seen.any(axis=1), np.nansum(self.observed, axis=1), np.nan)
-        return self._chart(
-            "All sites together",
-            "Sites with an event" if self.quantiles is None else "Total",
-            (self.mean * counted).sum(axis=1)[self.rows],
-            np.quantile(sums[self.rows], LEVELS, axis=1),
-            observed[self.rows],
+    def total(self) -> Chart:
+        """Of the sites that have any reading, or of all. `with_totals` allows for missing ones."""
+        counted = ~np.isnan(self.observed).all(axis=0) | (not self.scored)
+        places = places_of(self.forecast)
+        places = replace(places, table=places.table[counted])
+        weights = places.weights().reindex(self.forecast.sites, fill_value=0.0)
+        observed = with_totals(self.observed[:, counted], places)[:, -1:]
+        chart = replace(self, forecast=weighted(self.forecast, weights), observed=observed).column(
+            0
         )
+        label = "Mean rate" if places.rates else "Total"
+        label = "Sites with an event" if self.distribution.events else label
+        return replace(chart, title="All sites together", y=replace(chart.y, label=label))
 
     def _chart(
         self, title: str, label: str, mean: Floats, bands: Floats | None, observed: Floats

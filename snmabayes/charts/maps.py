@@ -90,7 +90,8 @@ class Atlas:
         width, height = max(width, height / 1.2) or 1.0, max(height, width / 2) or 1.0
         axes = []
         for label, values, side in (("Longitude", x, width / squeeze), ("Latitude", y, height)):
-            ends = (values.min() + values.max()) / 2 + side * np.array([-0.55, 0.55])
+            middle = (values.min() + values.max()) / 2
+            ends = middle - 0.55 * side, middle + 0.55 * side
             axes.append(Axis("", *ends, ticks=[]) if any(self.areas) else Axis(label, *ends))
         layers = sorted(marks, key=lambda mark: not isinstance(mark, Areas))
         return Chart(title, axes[0], axes[1], layers, aspect=height / width)

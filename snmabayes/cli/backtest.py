@@ -21,6 +21,8 @@ _FILES = (
     "backtest_sentinels.csv",
     "backtest_sites.csv",
     "backtest_comparisons.csv",
+    "backtest_places.csv",
+    "backtest_alerts.csv",
 )
 
 
@@ -56,13 +58,20 @@ def backtest(
         Path | None,
         typer.Option(metavar="FILE", help="The truth.csv of `simulate`, for the failure rate."),
     ] = None,
+    horizon: Annotated[
+        int, typer.Option(metavar="1|0", help="Score the next step, or with 0 the present.")
+    ] = 1,
+    delay: Annotated[
+        int | None,
+        typer.Option(metavar="N", help="Say what other sites' reports are worth, N steps late."),
+    ] = None,
     folds: Folds = None,
     groups: Groups = None,
     seed: Seed = 0,
 ) -> None:
     """Score the selection and its forecasts on held-out time, beside the simple alternatives."""
     from snmabayes.evaluation.backtest import backtest as run_backtest
-    from snmabayes.evaluation.result import CHANGES, changes
+    from snmabayes.evaluation.result import tables as printed
 
     sizes, baselines = _items(k or []), _items(baseline) if baseline else None
     if not (sizes or sentinel or planning.budget):
@@ -72,6 +81,7 @@ def backtest(
     outputs = [] if out is None else [out / name for name in _FILES]
     protect_inputs(outputs, [data, *planning.files, truth, model])
     declared, panel = read_model(model), read_panel(data, **read_options)
+    options, sites = planning.read(panel, declared)
     result = run_backtest(
         panel,
         [int(size) for size in sizes] or None,
@@ -79,12 +89,17 @@ def backtest(
         baselines=[] if baselines == ["none"] else baselines,
         sentinels=sentinel or None,
         truth=None if truth is None else _true_sentinels(truth),
+        horizon=horizon,
+        delay=delay,
+        sites=sites,
+        rates=planning.rates,
         folds=folds,
         groups=groups,
         seed=seed,
         executor=executor,
-        **planning.read(panel, declared)[0],
+        **options,
     )
+    alerts = result.alerts(use="sentinels" if delay is None else "all")
     if outputs:
         picked = result.sentinels.drop("all", errors="ignore").explode().rename("site")
         tables: list[pd.DataFrame] = [
@@ -93,13 +108,16 @@ def backtest(
             picked,
             result.by_site,
             result.comparisons,
+            result.breakdown,
+            alerts,
         ]
         with written_together(outputs) as paths:
             for table, path in zip(tables, paths, strict=True):
                 write_csv(table.reset_index(), path)
-    print_table(result.scores.reset_index(), f"Held out: {result.scheme}")
-    if len(compared := changes(result)):
-        print_table(compared.reset_index(), CHANGES)
+    for title, table in printed(result).items():
+        print_table(table.reset_index(), title)
+    shown = alerts[["caught", "false_alarms", "delay", "skill", "outcome"]].reset_index()
+    print_table(shown, "Alerts" + ", with the late reports" * (delay is not None))
     typer.echo(result.summary)
     for note in result.notes:
         typer.echo(harmless(f"Note: {note}"))

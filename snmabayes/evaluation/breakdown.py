@@ -10,7 +10,6 @@ import pandas as pd
 from snmabayes.arrays import Floats, Ints
 from snmabayes.evaluation.comparison import COMPARED, contrast
 from snmabayes.evaluation.scores import means, tally
-from snmabayes.forecasting.joined import Joined
 from snmabayes.forecasting.predictive import Distribution, Predictive
 from snmabayes.forecasting.thresholds import are_whole, with_totals
 from snmabayes.forecasting.totals import totals_of
@@ -99,8 +98,3 @@ class Tested:
                 rows.append((name, score, *both[score], *vars(pair).values(), pair.outcome))
         names = ["places", "score", "without", "with", "change", "low", "high", "outcome"]
         return pd.DataFrame(rows, columns=names).set_index(names[:2])
-
-    def total(self) -> Distribution:
-        """The forecast of the total alone."""
-        weights = self.places.weights().to_numpy()
-        return totals_of(Joined(self.forecasts), weights)

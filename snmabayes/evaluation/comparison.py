@@ -17,8 +17,8 @@ _WORDS = {"better": "better than", "tie": "a tie with", "worse": "worse than"}
 def contrast(mine: pd.DataFrame, theirs: pd.DataFrame, score: str, episode: Ints) -> Paired:
     """From two tables of sums of losses by origin. Rows without a reading say nothing."""
     seen = mine["count"].to_numpy() > 0
-    losses = (table[score].to_numpy()[seen] for table in (mine, theirs))
-    return paired(*losses, episode[seen], power=0.5 if score == "rmse" else 1)
+    losses, reference = (table[score].to_numpy()[seen] for table in (mine, theirs))
+    return paired(losses, reference, episode[seen], power=0.5 if score == "rmse" else 1)
 
 
 def subject_at(keys: pd.Index | Mapping[Key, object], k: int) -> str:

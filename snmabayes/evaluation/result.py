@@ -11,6 +11,9 @@ import pandas as pd
 
 from snmabayes.arrays import Ints
 from snmabayes.display import Displayed
+from snmabayes.errors import InputError, check_choice, counted
+from snmabayes.evaluation.alerting import alert_scores
+from snmabayes.evaluation.breakdown import Tested
 from snmabayes.evaluation.comparison import (
     COMPARED,
     comparisons,
@@ -22,13 +25,10 @@ from snmabayes.evaluation.comparison import (
 )
 from snmabayes.evaluation.scores import means
 from snmabayes.evaluation.trial import ALL, GIVEN, OURS, RIDGE, Key, Outcome, Setup
-from snmabayes.forecasting.forecast import Forecast
-from snmabayes.forecasting.joined import Joined
-from snmabayes.errors import InputError, check_choice, counted
-from snmabayes.evaluation.alerting import alert_scores
-from snmabayes.evaluation.breakdown import Tested
 from snmabayes.execution import one_blas_thread
 from snmabayes.forecasting.alerts import PROBABILITY, check_probability
+from snmabayes.forecasting.forecast import Forecast
+from snmabayes.forecasting.joined import Joined
 from snmabayes.forecasting.predictive import Predictive
 from snmabayes.forecasting.thresholds import Threshold
 from snmabayes.selection.folds import Fold
@@ -156,7 +156,7 @@ def rivals_at(backtest: Backtest, k: int) -> pd.DataFrame:
 
 def tables(backtest: Backtest) -> dict[str, pd.DataFrame]:
     """What is printed of a backtest, by title."""
-    what = "Backtest" if backtest.horizon else "Backtest of the present"
+    what = "Held out" if backtest.horizon else "The present, held out"
     found = {
         f"{what}: {backtest.scheme}": backtest.scores,
         CHANGES: changes(backtest),

@@ -109,7 +109,8 @@ def run_trial(trial: Trial) -> Outcome:
                 scored[key] = score(_ridge(fold, design.basis(sentinels), search.weights, horizon))
             elif selector == ALL and k > MOST_AT_ONCE:
                 own = outcome.forecasts[OURS, setup.sizes[-1]]
-                scored[key] = _in_groups(replace(fold, model=design.model), setup, order, own, whole)
+                settled = replace(fold, model=design.model)
+                scored[key] = _in_groups(settled, setup, order, own, whole)
             else:
                 scored[key] = score(fold.forecast(design, sentinels, horizon=horizon))
             outcome.tallies[selector, predictor, k] = scored[key]
@@ -137,8 +138,8 @@ def _picks(
 def _ridge(fold: Fold, basis: Basis, weights: Floats, horizon: int) -> Predictive:
     arrived = fold.arrived(basis, horizon)
     forecast = ridge_forecast(basis, arrived.readings[arrived.origins], weights, horizon)
-    watched = np.isin(np.arange(len(weights)), basis.sites)
-    return forecast if horizon else replace(forecast, known=np.where(watched, fold.observed, np.nan))
+    known = np.where(np.isin(np.arange(len(weights)), basis.sites), fold.observed, np.nan)
+    return forecast if horizon else replace(forecast, known=known)
 
 
 def _in_groups(fold: Fold, setup: Setup, order: Ints, own: Predictive, whole: bool) -> Tally:

@@ -108,7 +108,7 @@ class Forecast(Displayed):
 
         Each total has a calibration of its own, so it is not exactly the sum of its sites.
         """
-        return weighted(self, (self._places or Places.checked(self.sites)).weights(regions))
+        return weighted(self, places_of(self).weights(regions))
 
     @one_blas_thread()
     def score(self, observed: pd.DataFrame) -> pd.DataFrame:
@@ -161,7 +161,7 @@ class Forecast(Displayed):
         total: str | None = None,
         round: str | None = None,
     ) -> pd.DataFrame:
-        """The forecast hubs' table. Without `config`: 23 quantiles, with origins as reference dates.
+        """The forecast hubs' table. Without `config`: 23 quantiles from every origin.
 
         Args:
             config: A hub's tasks.json, which sets the round, horizons, outputs and locations.
@@ -170,8 +170,7 @@ class Forecast(Displayed):
             round: The round's date, if it is not the first after the last origin.
         """
         own = self if config is None else _at_rows(self, np.array([len(self.origins) - 1]))
-        places = self._places or Places.checked(self.sites)
-        submission = Submission(own, partial(weighted, own), places, total)
+        submission = Submission(own, partial(weighted, own), places_of(self), total)
         if config is None:
             if round is not None:
                 raise InputError("round needs config, the hub's tasks.json")
@@ -219,6 +218,10 @@ def weighted(forecast: Forecast, weights: pd.DataFrame) -> Forecast:
         return Forecast(forecast.origins, names, parts, forecast._clock)
     people = Places(pd.DataFrame({"population": PER / factor.to_numpy()}, names))
     return Forecast(forecast.origins, names, parts, forecast._clock, people)
+
+
+def places_of(forecast: Forecast) -> Places:
+    return forecast._places or Places.checked(forecast.sites)
 
 
 def narrowed(forecast: Forecast, horizons: list[int]) -> Forecast:

@@ -211,7 +211,7 @@ def _next_round(tasks: list[Task], ends: pd.DatetimeIndex) -> pd.Timestamp:
         nearest = min(still_open, default=last)
         raise InputError(
             f"the hub has no round for data through {ends[0]:%Y-%m-%d}; its nearest is "
-            f"{nearest:%Y-%m-%d}. Give later rows or a later tasks.json, or name it with --hub-round"
+            f"{nearest:%Y-%m-%d}. Give later rows or a later tasks.json, or use --hub-round"
         )
     return min(still_open)
 

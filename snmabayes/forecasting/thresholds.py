@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from numbers import Real
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -15,7 +15,7 @@ from snmabayes.panel.panel import Panel, by_site
 from snmabayes.panel.places import Places
 from snmabayes.panel.timeline import DAYS_PER_YEAR
 
-Threshold = float | str | Mapping[Any, float] | pd.Series | None
+Threshold: TypeAlias = float | str | Mapping[Any, float] | pd.Series | None
 
 # The endemic channel: this quantile of the readings within these days of the same date, in the
 # latest earlier years that have any. It is never below LEAST cases.

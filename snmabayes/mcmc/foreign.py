@@ -11,8 +11,8 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 from pymc.distributions.shape_utils import change_dist_size
-from pytensor.compile import SharedVariable
 from pytensor.graph import ancestors, clone_replace
+from pytensor.tensor.sharedvar import TensorSharedVariable
 
 from snmabayes.arrays import Bools, Floats
 from snmabayes.errors import InputError
@@ -66,13 +66,13 @@ class Foreign:
         swaps = {free: free.type() for free in model.free_RVs}
         known, self._data = _by_row(training, ~np.isnan(training[part])), []
         for leaf in ancestors([y], blockers=model.free_RVs):
-            if isinstance(leaf, pt.TensorConstant | SharedVariable) and getattr(leaf, "ndim", 0):
+            if isinstance(leaf, pt.TensorConstant | TensorSharedVariable) and leaf.ndim:
                 held = leaf.data if isinstance(leaf, pt.TensorConstant) else leaf.get_value()
                 if name := next((n for n in known if _holds(held, known[n])), None):
                     # Broadcasting adds leading axes.
                     lead = held.shape.index(len(known[name]))
                     shape = [-1 if axis == lead else n for axis, n in enumerate(held.shape)]
-                    static = [None if n < 0 else n for n in shape]
+                    static = tuple(None if n < 0 else n for n in shape)
                     swaps[leaf] = pt.tensor(dtype=leaf.dtype, shape=static)
                     self._data.append((name, shape, leaf.dtype))
         self._inputs = [rows, *swaps.values()]

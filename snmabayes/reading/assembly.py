@@ -118,7 +118,7 @@ def _derive(
             totals, rows = rows, _increases(rows, reading)
             unknown += int((rows.isna() & totals.notna()).to_numpy()[start:].sum())
         if options.freq:
-            parts.append(into_periods(rows, start, axis.step, past, reading, zero=zero))
+            parts.append(into_periods(rows, int(start), axis.step, past, reading, zero=zero))
         else:
             parts.append(rows.iloc[start:])
     values = np.concatenate(parts)

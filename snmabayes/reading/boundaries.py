@@ -43,7 +43,7 @@ def read_boundaries(source: Boundaries, table: pd.DataFrame) -> Outlines:
     if not areas:
         raise InputError(f"there is no polygon in {name}; points belong in the table of sites")
     owners = _owners(pd.DataFrame(tags, dtype=object).map(str, na_action="ignore"), table, name)
-    found = defaultdict(list)
+    found: dict[str, list[Any]] = defaultdict(list)
     for owner, (_, rings) in zip(owners, areas, strict=True):
         if pd.notna(owner):
             found[owner] += rings

@@ -68,7 +68,7 @@ def follow_totals(block: Block, past: pd.DataFrame | None, reading: Reading) -> 
             # Totals that began again rise by about as much as the old ones did.
             usual = np.nansum(known.diff().iloc[-3:].mean().to_numpy()[both])
             rise = np.nansum(changes[-1:, both])
-            steady = len(changes) and not (changes < 0).any()
+            steady = len(changes) > 0 and not (changes < 0).any()
             restarted = steady and rise * now[both].sum() > usual**2
     if not (share < 0.9 or (falling and len(values) > 3)) and block.layout != "line list":
         return True

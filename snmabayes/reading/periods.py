@@ -68,8 +68,12 @@ def into_periods(
             result[held] = np.add.reduceat(np.nan_to_num(values), firsts) / known[held]
         return pd.DataFrame(result, sizes.index, rows.columns)[kept]
     result[held] = np.add.reduceat(values, firsts)
-    for end in (0, -1) if step is not None else ():
-        if kept[end] and _is_partial(rows, end, step, past, reading, zero=zero):
+    for end in (0, -1):
+        if (
+            step is not None
+            and kept[end]
+            and _is_partial(rows, end, step, past, reading, zero=zero)
+        ):
             kept[end] = False
     spoilt = int((np.isnan(result) & (known > 0))[kept].sum())
     advice = (

@@ -55,7 +55,7 @@ def contents(
     if evidence.held_out is not None:
         for more, sentences in (
             _scores(fit, evidence.held_out),
-            _fans(fit, evidence.held_out, evidence.seed),
+            _fans(fit, evidence.held_out),
         ):
             charts |= more
             found |= sentences
@@ -98,19 +98,19 @@ def _scores(fit: Fit, held: HeldOut) -> tuple[dict[str, Any], dict[str, Any]]:
     return charts, sentences
 
 
-def _fans(fit: Fit, held: HeldOut, seed: int) -> tuple[dict[str, Any], dict[str, Any]]:
+def _fans(fit: Fit, held: HeldOut) -> tuple[dict[str, Any], dict[str, Any]]:
     observed, n_sites = held.own.observed.to_numpy(), len(fit.sites)
     whole = Fans(held.own.forecasts[fit.k], observed, most=TOTAL_ORIGINS)
     fans = replace(whole, most=max(min(SITE_ORIGINS, ALL_ORIGINS // n_sites), 1), episodes=4)
     sentinels, others = fit.path.order[: fit.k], fit_charts.unwatched(fit)
     shown = np.concatenate([sentinels, others])
-    total = whole.total(seed)
+    total = whole.total()
     sentences: dict[str, Any] = {
         "total_note": f"{_span(fit, whole)} {_covered(total)}",
         "sites_note": _span(fit, fans),
     }
     if np.isnan(observed[whole.rows]).any():
-        sentences["total_note"] += " Each total is over the sites that had a reading at the time."
+        sentences["total_note"] += " A total is scaled up where a few sites had no reading."
     if n_sites > MOST_SITES:
         watched = min(fit.k, max(SOME_SITES // 3, SOME_SITES - len(others)))
         shown = np.concatenate([sentinels[:watched], others])[:SOME_SITES]

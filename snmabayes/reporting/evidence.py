@@ -15,6 +15,7 @@ from snmabayes.evaluation.stability import stability as run_stability
 from snmabayes.evaluation.trial import OURS, Setup
 from snmabayes.execution import Workers
 from snmabayes.fit.fit import Fit
+from snmabayes.panel.places import Places
 from snmabayes.reporting.effort import Effort
 from snmabayes.reporting.matching import check_backtest_of, check_stability_of, folds_of, is_given
 from snmabayes.selection.request import Request
@@ -28,6 +29,7 @@ class HeldOut:
         rivals: The backtest that holds the baselines.
         own: The backtest whose forecasts are this network's. It is `rivals`, unless the
             network was given.
+        now: The same network's backtest of the present.
         sizes: The backtest that holds other numbers of sentinels, if any were tried.
         unwatched: (origin, site) whether the site was no sentinel in that origin's fold.
         past_mean: (origin, site) its mean in that fold's training rows.
@@ -35,6 +37,7 @@ class HeldOut:
 
     rivals: Backtest
     own: Backtest
+    now: Backtest
     sizes: Backtest
     unwatched: Bools
     past_mean: Floats
@@ -60,6 +63,7 @@ class Evidence:
 
 def gather(
     fit: Fit,
+    places: Places,
     backtest: Backtest | None,
     stability: Stability | None,
     seed: int,
@@ -75,7 +79,7 @@ def gather(
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         try:
-            evidence.held_out = _held_out(fit, backtest, effort, seed, workers)
+            evidence.held_out = _held_out(fit, places, backtest, effort, seed, workers)
         except InputError as error:
             evidence.notes.append(f"there is no test on held-out data: {error}")
         try:
@@ -97,12 +101,17 @@ def gather(
 
 
 def _held_out(
-    fit: Fit, rivals: Backtest | None, effort: Effort, seed: int, workers: Workers | None
+    fit: Fit,
+    places: Places,
+    rivals: Backtest | None,
+    effort: Effort,
+    seed: int,
+    workers: Workers | None,
 ) -> HeldOut:
     request, k = Request(fit.sites, {**fit.settings, "backend": "analytic"}), fit.k
     test = partial(compare, fit.design.panel, fit.design.model, workers=workers)
     given = fit.path.order[:k] if is_given(fit) else None
-    setup = Setup(request, [k], spent=spent_size(fit))
+    setup = Setup(request, places, [k], spent=spent_size(fit))
     sized = replace(setup, curve=effort.sizes, most_grouped=effort.most_grouped)
     if rivals is None:
         everything = replace(sized, baselines=effort.baselines, given=given)
@@ -114,6 +123,7 @@ def _held_out(
 
     lengths = [len(fold.origins) for fold in folds]
     unwatched = [~fit.sites.isin(chosen) for chosen in own.sentinels.loc[OURS, fit.k]]
+    now = test(replace(setup, horizon=0), chosen=[np.flatnonzero(~mask) for mask in unwatched])
     past = [column_means(fold.panel.values[fold.training]) for fold in folds]
     by_origin = np.repeat(unwatched, lengths, axis=0), np.repeat(past, lengths, axis=0)
-    return HeldOut(rivals, own, sizes, *by_origin)
+    return HeldOut(rivals, own, now, sizes, *by_origin)

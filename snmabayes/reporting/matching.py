@@ -55,6 +55,8 @@ def check_backtest_of(fit: Fit, backtest: Backtest) -> None:
 
 
 def _difference(fit: Fit, backtest: Backtest) -> str | None:
+    if backtest.horizon != 1:
+        return "is of the present, and the report needs that of the next step"
     if fit.k not in backtest.forecasts:
         return f"has k = {list(backtest.forecasts)}, and the fit has {fit.k}"
     if not backtest.observed.columns.equals(fit.sites):

@@ -13,7 +13,7 @@ from snmabayes.fit.fit import Fit, check_fit
 from snmabayes.panel.places import Places
 from snmabayes.paths import PathLike, expanded
 from snmabayes.reading.boundaries import Boundaries
-from snmabayes.reporting import facts, findings, rivalry
+from snmabayes.reporting import facts, findings, readiness, rivalry
 from snmabayes.reporting.contents import contents
 from snmabayes.reporting.evidence import Evidence, gather
 from snmabayes.reporting.matching import check_validation_of, is_given
@@ -53,7 +53,7 @@ def report(
         backtest, stability: The results of `backtest(fit)` and `stability(fit)`. By default
             they are computed, with an effort that falls as the problem grows.
         title: The line above the headline.
-        seed: For the random baseline, the reruns and the total's intervals.
+        seed: For the random baseline and the reruns.
         executor: Where the folds and the reruns run, as for `select`.
 
     Raises:
@@ -67,7 +67,7 @@ def report(
     places = fit.places.amended(sites, boundaries)
     # Opened first, so that a path that cannot be written is refused before the work.
     with open_executor(executor) as workers, atomic(path) as scratch:
-        evidence = gather(fit, backtest, stability, seed, workers)
+        evidence = gather(fit, places, backtest, stability, seed, workers)
         context = _context(fit, evidence, validation, places)
         context |= {"title": title, "has_sites": sites is not None and fit.places.table.empty}
         page = render("report.html", context, amount=facts.amount)
@@ -99,6 +99,8 @@ def _context(
         "accuracy": findings.accuracy(fit, evidence),
         "alternatives": held and rivalry.alternatives(fit, held),
         "rivals": held and rivalry.table(fit, held),
+        "estimates": held and readiness.estimates(fit, held),
+        "alerts": held and readiness.alerts(fit, held),
         "calibration": held and findings.calibration(fit, held),
         "trust": findings.trust(fit, evidence, validation),
         "sentinels": facts.sentinel_rows(fit, evidence.stability, costs, places),

@@ -46,5 +46,5 @@ def _expected(design: Design, reference: Forecast, cells: tuple[np.ndarray, ...]
     if not transform.root:
         return transform.forward(mean) - transform.offset
     quantiles = (reference.quantile(levels).sel(horizon=1).to_numpy() for levels in LEVELS)
-    total = sum(transform.forward(values).sum(axis=0) for values in quantiles)
-    return (total / LEVELS.size)[cells] - transform.offset
+    total = sum(transform.forward(values).sum(axis=0)[cells] for values in quantiles)
+    return total / LEVELS.size - transform.offset

@@ -76,7 +76,7 @@ class Search:
             remaining=np.concatenate([path.remaining, np.full(len(excluded), len(everyone))]),
         )
 
-    def first(self, order: Ints, k: int) -> Ints:
+    def first(self, order: Ints, k: int | None) -> Ints:
         """The first k sites of a ranking that the rules allow, with no swaps."""
         return order[self.request.rules.avoiding(self.stopped, order, k).first(order, k)[order]]
 

@@ -20,7 +20,7 @@ def stopped_sites(panel: Panel, watched: Bools | None = None) -> Bools:
     A row in which only `watched` sites report says nothing of the others, which were not asked.
     """
     seen = ~np.isnan(panel.values)
-    stopped, rows = ~seen.any(axis=0), _by_calendar(panel)
+    stopped, rows = seen.sum(axis=0) == 0, _by_calendar(panel)
     if rows is None:
         return stopped
     seen, least = seen[rows], float(LEAST_ROWS)

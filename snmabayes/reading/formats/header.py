@@ -2,7 +2,6 @@
 
 import re
 from dataclasses import replace
-from itertools import accumulate
 
 import numpy as np
 
@@ -134,7 +133,9 @@ def _measure(
     upper: list[str], lower: list[str], left: int, reading: Reading
 ) -> tuple[list[str], list[int]] | None:
     """Where one header row repeats measures and `value` names one: the names, and those to go."""
-    spread = [*upper[: left + 1], *accumulate(upper[left + 1 :], lambda last, cell: cell or last)]
+    spread = [*upper[: left + 2]]
+    for cell in upper[left + 2 :]:
+        spread.append(cell or spread[-1])
     wanted = reading.options.value
     for measures, others in ((lower, spread), (spread, lower)):
         both = [j for j in range(left + 1, len(upper)) if "" != measures[j] != others[j] != ""]

@@ -205,7 +205,7 @@ def _words_the_time(table: Table, column: int, timing: TimeColumns) -> bool:
     labels, times = table.labels(column), time_labels(table, timing)
     years = (re.search(r"(19|20)\d\d", times.at(row)) for row in range(len(table)))
     holds = [bool(year and year[0] in labels.at(row)) for row, year in enumerate(years)]
-    return len(labels.names) == len(table) and np.mean(holds) > 0.9
+    return len(labels.names) == len(table) and sum(holds) > 0.9 * len(holds)
 
 
 def _numbers_rows(table: Table, column: int) -> bool:
