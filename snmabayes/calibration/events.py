@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from scipy import optimize, special
+from scipy import special
 
 from snmabayes.analytic.posterior import Posterior
 from snmabayes.arrays import Floats, Ints
@@ -68,6 +68,8 @@ class Correction:
         cls, posterior: Posterior, targets: Floats, watched: Panel, origins: Ints
     ) -> tuple["Correction", Floats]:
         """Also gives the (origin, site) corrected logits, each without its own target."""
+        from scipy import optimize
+
         rates = Rates(targets, watched.timeline.take(origins))
         logit = left_out_logits(posterior)
         features = _features(logit, rates.by_site(targets), rates.by_time(), watched, origins)

@@ -8,7 +8,6 @@ from dataclasses import dataclass
 from itertools import product
 
 import numpy as np
-from scipy import optimize
 
 from snmabayes.arrays import Bools, Floats, Ints
 from snmabayes.calibration.record import Record
@@ -39,6 +38,8 @@ class Memory:
     @classmethod
     def fit(cls, record: Record, timeline: Timeline, unwatched: Bools) -> "Memory":
         """Match the autocorrelation of the record, whose origins are rows of `timeline`."""
+        from scipy import optimize
+
         errors = np.full((record.n_rows, len(unwatched)), np.nan, record.location.dtype)
         weights = np.zeros_like(errors)
         errors[record.origins] = record.errors()

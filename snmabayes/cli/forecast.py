@@ -79,15 +79,18 @@ def forecast(
     """Forecast every site from the sentinels' latest reports."""
     _check_flags(hub | alerting, every_row)
     steps, target, config = read_horizons(horizons), hub["hub"], hub["hub_config"]
+    files = {"table": out, "alerts": alerting["alerts"], "bulletin": alerting["bulletin"]}
+    outputs = {name: path for name, path in files.items() if path is not None}
+    protect_inputs(outputs.values(), [fit_file, data, config])
     fit = load_fit(fit_file)
     recent = fit._read(data, **read_options)
     if config is not None:
         clock, label = fit.design.panel.timeline.clock, (fit.reading or {}).get("label")
         round_ = Round.find(config, target, recent.index[-1:], clock, label, hub["hub_round"])
-        steps, out = read_horizons(horizons, round_.usual_steps()), _named_for(round_, out)
-    files = {"table": out, "alerts": alerting["alerts"], "bulletin": alerting["bulletin"]}
-    outputs = {name: path for name, path in files.items() if path is not None}
-    protect_inputs(outputs.values(), [fit_file, data, config])
+        steps = read_horizons(horizons, round_.usual_steps())
+        if out is not None:
+            outputs["table"] = _named_for(round_, out)
+            protect_inputs([outputs["table"]], [fit_file, data, config])
 
     week = None
     if outputs.keys() - {"table"}:
@@ -152,10 +155,8 @@ def _table(fit: Fit, result: Forecast, hub: dict[str, Any], total: str | None) -
     return pd.concat(parts, ignore_index=True)
 
 
-def _named_for(round_: Round, out: Path | None) -> Path | None:
+def _named_for(round_: Round, out: Path) -> Path:
     """A hub finds a file's round by the date that its name starts with."""
-    if out is None:
-        return None
     date = f"{round_.date:%Y-%m-%d}"
     out = out.with_name(out.name.replace("ROUND", date)) if out.name else out
     if not out.name.startswith(date) and not expanded(out).is_dir():

@@ -140,7 +140,7 @@ def _priors(forecaster: Forecaster, draws: Draws, rng: np.random.Generator) -> G
     log_prior["network"] += xr.DataArray(np.log(basis.design.term_scale), dims="term")
     drawn: dict[str, Any] = {"gamma": draws.gamma, "noise": draws.noise}
     if np.ptp(draws.gamma, axis=(0, 1)).any():
-        with interpreted(), pm.Model() as model:
+        with interpreted(), pm.Model(model=None) as model:
             hyperpriors(data)
             for free in model.free_RVs:
                 values = drawn[free.name]

@@ -37,7 +37,7 @@ def advi(problem: Problem, draws: int, rng: np.random.Generator) -> Draws:
     with (
         pytensor.config.change_flags(mode=Mode("py", "fast_compile"), cxx=""),
         _quiet(),
-        pm.Model(),
+        pm.Model(model=None),
     ):
         position = pm.Flat("position", shape=problem.size)
         pm.Potential("density", _Density(problem).make_node(position).outputs[0])

@@ -38,7 +38,7 @@ def sampling_alone() -> Iterator[None]:
 
 def _reusable_model(data: Mapping[str, Floats]) -> pm.Model:
     """The model without labels, and with its data in `pm.Data` of no fixed shape."""
-    with pm.Model() as model:
+    with pm.Model(model=None) as model:
         held = {name: pm.Data(name, array) for name, array in data.items()}
         likelihood = collapsed_model if "gram" in data else full_model
         pm.Potential("likelihood", likelihood(held, *hyperpriors(held)))

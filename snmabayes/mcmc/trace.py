@@ -93,7 +93,7 @@ class Trace:
         faults: list[str] = []
         for name, variable in self.posterior.data_vars.items():
             values = variable.to_numpy().reshape(*variable.shape[:2], -1).astype(float)
-            if (moves := values.std(axis=(0, 1)) > 0).any():
+            if (moves := np.ptp(values, axis=(0, 1)) > 0).any():
                 found = Health.of_values(values[..., moves], self.stats).faults
                 faults += (of_chains := [f for f in found if "diverged" in f or "BFMI" in f])
                 if own := [fault for fault in found if fault not in of_chains]:
@@ -159,7 +159,9 @@ class Trace:
         data = model_data(regression, posterior.hyper, collapsed=False)
         standard = (coefficients[0] - data["prior_mean"]) / prior_sd(data, gamma[0])
         kind = "prior" if "gamma" in names else "fixed"
-        own = to_pymc(basis, posterior, collapsed=collapsed, hyperparameters=kind)
+        # The caller may be inside a model of their own, which must not get these variables.
+        with pm.Model(model=None):
+            own = to_pymc(basis, posterior, collapsed=collapsed, hyperparameters=kind)
         same = self._has_density(own, {"gamma": gamma[0], "standard": standard})
         return draws if same or (same is None and (collapsed or "standard" in names)) else None
 

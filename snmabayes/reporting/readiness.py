@@ -28,7 +28,7 @@ def estimates(fit: Fit, held: HeldOut) -> list[dict[str, Any]]:
 def alerts(fit: Fit, held: HeldOut) -> dict[str, Any]:
     """The `rows` of `Backtest.alerts` likewise, and the `finding` on the unwatched sites."""
     try:
-        tables = [each.alerts().droplevel("k") for each in (held.now, held.own)]
+        tables = [each.alerts().loc[fit.k] for each in (held.now, held.own)]
     except InputError as error:
         return {"rows": [], "finding": Finding("warning", "Alerts were not tested:", f"{error}.")}
     return {"rows": _rows(fit, tables), "finding": _finding(fit, tables[1])}

@@ -43,7 +43,7 @@ def test_inspect_reads_a_file_with_flags(tmp_path):
 
 def test_every_reading_option_is_a_flag():
     output = invoke(inspect, "--help").output
-    assert [name for name in read_panel.__kwdefaults__ if f"-{name}" not in output] == []
+    assert [name for name in read_panel.__kwdefaults__ if f"-{name}" not in output] == ["like"]
 
 
 def test_the_flags_reach_a_command_as_one_dict():

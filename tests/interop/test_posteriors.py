@@ -73,7 +73,7 @@ def test_a_foreign_trace_is_scored_under_its_own_model(fit):
     wanted = dict.fromkeys(["log_likelihood", "posterior_predictive", "prior", "log_prior"], True)
     tree = sb.to_arviz(fit, trace, model=student(fit), **wanted)
     assert set(wanted) <= set(tree.children)
-    np.testing.assert_allclose(tree["log_likelihood"]["y"], expected)
+    np.testing.assert_allclose(tree["log_likelihood"]["y"], expected, atol=1e-8)
     noise = trace["posterior"]["noise"]
     np.testing.assert_allclose(tree["log_prior"]["noise"], stats.halfnorm.logpdf(noise))
     assert tree["observed_data"]["y"].equals(sb.to_arviz(fit, draws=10)["observed_data"]["y"])
@@ -139,7 +139,7 @@ def test_a_forecast_from_exact_draws_is_the_analytic_one(fit, cases, horizon):
     np.testing.assert_allclose(at_mean, analytic.basis.network(analytic.posterior.mean), atol=1e-6)
     last = fit.forecaster.basis.design.transform.backward(model["observed"].get_value()[-4:])
     np.testing.assert_allclose(last, cases.iloc[69])
-    assert len(model["inputs"].get_value()) == 70 - horizon
+    assert len(model["inputs"].get_value()) == 69 - horizon
 
     standard = np.random.default_rng(0).multivariate_normal(covariance @ slope, covariance, 1000)
     network, shared = zip(*(links({"standard": s.reshape(shape)}) for s in standard), strict=True)

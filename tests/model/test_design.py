@@ -71,7 +71,7 @@ def test_a_function_that_is_no_term_is_refused(function, message):
         (lambda c: c + 5000, {"transform": "none", "center": True, "nonnegative": True}),
         (lambda c: c - 20, {"transform": "none", "center": True, "nonnegative": False}),
         (lambda c: c - 0.5, {"transform": "none", "nonnegative": False}),
-        (lambda c: c > 20, {"family": "bernoulli", "terms": ("linear",), "calibration": False}),
+        (lambda c: c > 20, {"family": "bernoulli", "terms": ("linear",), "calibration": True}),
         (lambda c: c[:80], {"seasons": ()}),
         (lambda c: c.set_axis(pd.date_range("2020", periods=120)), {"seasons": (7.0,)}),
         (

@@ -94,6 +94,6 @@ def validation_of(fit):
     ).assign(lower=0.01, median=0.02, upper=0.05)
     settings = {"against": "both", "method": "mcmc", "seed": 0}
     sentinels = tuple(fit.sentinels)
-    return Validation(
-        table, links, gammas, pd.DataFrame(), sentinels, fingerprint_of(fit), settings, ()
-    )
+    searched = sb.validate(fit, against="selection")
+    tables = table, links, gammas, pd.DataFrame(), searched.searches, searched.paths
+    return Validation(*tables, sentinels, fingerprint_of(fit), settings, (), {})

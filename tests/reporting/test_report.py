@@ -84,7 +84,7 @@ def test_a_given_network_is_scored_as_it_is():
     network = ["town 0", "town 1"]
     assessed = sb.assess(CASES, network, model=QUICK)
     stability = sb.stability(assessed.fit, replicates=1)
-    held = evidence.gather(assessed.fit, None, stability, seed=0, workers=None).held_out
+    held = evidence.gather(assessed.fit, assessed.fit.places, None, stability, 0, None).held_out
     given, fresh = assessed.scores["rmse"]
     assert given > 1.1 * fresh
     assert held.own.curve.loc[2, "rmse"] == pytest.approx(given, rel=1e-3)

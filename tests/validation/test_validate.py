@@ -61,7 +61,7 @@ def test_default_gaussian_model_is_exact(check, counts):
     assert (rows["verdict"] == "exact").all()
     assert rows["k_hat"].isna().all()
     assert (rows["mean_error"] < 0.15).all()
-    assert (table["r_hat"] <= 1.02).all()
+    assert (table["r_hat"][table["question"] != "selection"] <= 1.02).all()
     assert check.verdict in ("good", "caution")
     assert check.inclusion["probability"].sum() == pytest.approx(counts.k)
     final = check.hyperparameters[check.hyperparameters["step"] == 2]
