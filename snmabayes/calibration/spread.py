@@ -66,6 +66,8 @@ def _fit_variance(
     squares = np.nan_to_num(squares) + 1e-3 * site_variance + 1e-9 * typical
     means = np.array([1, site_variance.mean(), level.mean(), np.mean(level**2)])
     coefficients = typical / 4 / np.where(means > 0, means, 1.0)
+    # A constant falls slowly under these updates, and would swamp the smallest sites.
+    coefficients[0] = np.exp(np.log(site_variance + 1e-9 * typical).mean()) / 4
     cells = _Cells(weights, weights * squares, level, site_variance)
     sample = _Cells(*(array[..., some] for array in vars(cells).values()))
     site_factor = np.ones(len(some))

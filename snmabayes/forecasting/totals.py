@@ -1,8 +1,4 @@
-"""Sums over sites, with a calibration of their own.
-
-Small biases that do not matter to one site add up over many. So the sum of the sites' forecasts is
-only the starting point: its level, spread and shape are corrected from the record of that same sum.
-"""
+"""The distribution of sums over sites."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -11,14 +7,12 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
-from snmabayes.arrays import Bools, Floats, Ints
-from snmabayes.calibration.spread import SCORES, shape_of
+from snmabayes.arrays import Bools, Floats, Ints, runs
+from snmabayes.calibration.spread import SCORES
+from snmabayes.calibration.sums import SumCalibration
 from snmabayes.forecasting.joined import Joined
 from snmabayes.forecasting.predictive import Distribution, GaussianPredictive, Rows
 from snmabayes.model.transform import Transform
-
-# The weight, in rows, of the belief that the sum needs no correction.
-PRIOR_ROWS = 3.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +24,7 @@ class Totals(Distribution):
         complete: Whether all are.
         shape: (total, score).
         loadings: (origin, factor, total) unit vectors. The first `n_factors` factors are those
-            of the sites' draws, and the rest stand for silent sentinels.
+            of the sites' draws, and the rest stand for silent sentinels and the level.
     """
 
     known: Floats
@@ -114,32 +108,26 @@ def totals_of(sites: Distribution, weights: Floats) -> Distribution:
     plain = replace(transform, scale=1.0)
 
     past = record.location + transform.offset.astype(record.location.dtype)
-    seen = ~np.isnan(record.targets)
-    location, parts = _add_up(past, record.spread, seen, weights, factors, transform)
+    sums, parts = _add_up(
+        past, record.spread, ~np.isnan(record.targets), weights, factors, transform
+    )
     readings = np.nan_to_num(transform.backward(record.targets + transform.offset))
-    actual, spread = plain.forward(readings @ weights), np.linalg.norm(parts, axis=1)
-    rows = record.weights[:, None] * (spread > 0)
-    rows *= rows.sum(axis=0) / np.maximum(np.square(rows).sum(axis=0), 1e-300)
-    ratio = np.ones(weights.shape[1])
-    if transform.root:
-        squares = (rows * location**2).sum(axis=0)
-        prior = PRIOR_ROWS * squares / np.maximum(rows.sum(axis=0), 1) + 1e-300
-        ratio = ((rows * actual * location).sum(axis=0) + prior) / (squares + prior)
-    errors = (actual - ratio * location) / np.where(spread > 0, spread, np.inf)
-    size = np.sqrt(((rows * errors**2).sum(axis=0) + PRIOR_ROWS) / (rows.sum(axis=0) + PRIOR_ROWS))
-    shape = [shape_of(*pair) for pair in zip((errors / size).T, rows.T, strict=True)]
+    rows = record.weights[:, None] * parts.any(axis=1)
+    calibration = SumCalibration.fit(
+        sums, parts, plain.forward(readings @ weights), rows, root=transform.root
+    )
 
     known = np.full(sites.location.shape, np.nan) if sites.known is None else sites.known
-    location, parts = _add_up(
-        sites.location, sites.spread, np.isnan(known), weights, factors, transform, sites
+    location, parts = calibration.apply(
+        *_add_up(sites.location, sites.spread, np.isnan(known), weights, factors, transform, sites)
     )
     spread = np.linalg.norm(parts, axis=1)
     return Totals(
         known=np.nan_to_num(known) @ weights,
         complete=np.isnan(known) @ weights == 0,
-        location=ratio * location,
-        spread=size * spread,
-        shape=np.array(shape),
+        location=location,
+        spread=spread,
+        shape=calibration.shape,
         loadings=parts / np.maximum(spread, 1e-300)[:, None],
         n_factors=len(factors),
         transform=plain,
@@ -155,26 +143,33 @@ def _add_up(
     transform: Transform,
     doubts: GaussianPredictive | None = None,
 ) -> tuple[Floats, Floats]:
-    """The (origin, total) sum of the `counted` cells, and (origin, factor, total) its error.
+    """The two sums of the `counted` cells that `SumCalibration` takes, and their error by factor.
 
-    Both are to first order, and on the scale of the root if the sites have one. The doubt about
+    All is to first order, and on the scale of the root if the sites have one. The doubt about
     silent sentinels takes further factors.
     """
-    low, high = (counted * transform.backward(location + sign * spread) for sign in (-1, 1))
-    total, slope = (high + low) / 2 @ weights, (high - low) / 2 / np.maximum(spread, 1e-300)
     gaps = [] if doubts is None else doubts.gaps
-    own = slope * (spread if doubts is None else np.sqrt(doubts.variance))
     extra = max((gap.root.shape[1] for gap in gaps), default=0)
-    parts = np.zeros((len(total), len(factors) + extra, weights.shape[1]))
+    sums = np.empty((2, len(location), weights.shape[1]))
+    slope = np.empty(location.shape, factors.dtype)
+    for rows in runs(*location.shape):
+        low, middle, high = (
+            counted[rows] * transform.backward(location[rows] + sign * spread[rows])
+            for sign in (-1, 0, 1)
+        )
+        sums[:, rows] = (high + low) / 2 @ weights, middle @ weights
+        slope[rows] = (high - low) / 2 / np.maximum(spread[rows], 1e-30)
+    own = slope * (spread if doubts is None else np.sqrt(doubts.variance)).astype(slope.dtype)
+    parts = np.zeros((len(location), len(factors) + extra, weights.shape[1]))
     for column, weight in enumerate(weights.T):
         inside = slice(None) if weight.all() else np.flatnonzero(weight)
-        scaled = (own[:, inside] * weight[inside]).astype(factors.dtype, copy=False)
+        scaled = own[:, inside] * weight[inside].astype(own.dtype)
         parts[:, : len(factors), column] = scaled @ factors[:, inside].T
         for gap in gaps:
             effect = gap.effect(doubts.coefficients[:, inside])  # type: ignore[union-attr]
             moved = (slope[gap.rows][:, inside] * weight[inside]) @ effect.T
             parts[gap.rows, len(factors) : len(factors) + len(effect), column] = moved
     if transform.root:
-        total = np.sqrt(total)
-        parts /= 2 * np.maximum(total, 1e-300)[:, None]
-    return total, parts
+        sums = np.sqrt(sums)
+        parts /= 2 * np.maximum(sums[0], 1e-300)[:, None]
+    return sums, parts

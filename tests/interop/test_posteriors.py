@@ -163,7 +163,8 @@ def test_a_forecast_from_exact_draws_is_the_analytic_one(fit, cases, horizon):
     assert abs(found.exceedance(30) - expected.exceedance(30)).max() < 0.07
     pd.testing.assert_frame_equal(found.score(cases), expected.score(cases), rtol=0.06)
     assert found.latest().mean.equals(found.mean[-1:])
-    assert found.totals(count=500).mean() == pytest.approx(found.mean.sum("site").mean(), rel=0.03)
+    total = found.mean.sum("site").mean().item()
+    assert found.totals(count=500).mean().item() == pytest.approx(total, rel=0.03)
 
 
 def test_events_are_forecast_by_their_chances(separable):

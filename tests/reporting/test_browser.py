@@ -41,7 +41,7 @@ def browser():
 
 def test_the_report_works_in_a_browser(browser, case, tmp_path):
     events = sb.select(problems.cascades(episodes=3, sites=4), 2, model=sb.Model.paper())
-    for path, figures in ((report(events, tmp_path / "events.html"), 13), (case.path, 23)):
+    for path, figures in ((report(events, tmp_path / "events.html"), 13), (case.path, 24)):
         page, faults, requests = browser.new_page(), [], []
         page.on("console", lambda message, faults=faults: faults.append(message.text))
         page.on("pageerror", lambda error, faults=faults: faults.append(error))

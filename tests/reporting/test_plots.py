@@ -42,7 +42,7 @@ def test_every_plot_draws_on_the_given_axes(case):
     arguments = {
         "backtest": ("calibration", "comparison", "error_curve", "fan", "worst_sites"),
         "stability": ("importance", "inclusion"),
-        "validation": ("agreement", "gammas"),
+        "validation": ("agreement", "gammas", "paths"),
         "fit": ("network", "site_map"),
     }
     assert sorted(sum(arguments.values(), ())) == plots.__all__
@@ -116,12 +116,20 @@ def test_a_fan_takes_a_horizon_from_the_forecasts_own_coordinates(case):
     assert_allclose(line.get_ydata(), forecast.mean.sel(site="town 9", horizon=2))
 
 
-def test_a_total_leaves_out_a_site_that_has_no_reading(case):
+def test_a_total_is_the_calibrated_one_and_allows_for_a_missing_reading(case):
     ax, observed = plots.fan(case.backtest, k=3), case.backtest.observed
     assert observed.isna().any(axis=None)
-    mean = case.backtest.forecasts[3].mean.sel(horizon=1).to_pandas()
-    assert_allclose(ax.lines[0].get_ydata(), mean.where(observed.notna()).sum(axis=1))
-    assert_allclose(ax.collections[-1].get_offsets()[:, 1], observed.sum(axis=1))
+    assert_allclose(ax.lines[0].get_ydata(), case.backtest.forecasts[3].summed().mean.squeeze())
+    share = observed.notna() @ observed.mean() / observed.mean().sum()
+    assert_allclose(ax.collections[-1].get_offsets()[:, 1], observed.sum(axis=1) / share)
+
+
+def test_a_total_leaves_out_the_sites_that_have_no_reading(case):
+    forecast, some = case.fit.forecast(case.cases[:30]), case.cases.columns[:4]
+    ax = plots.fan(forecast, case.cases[some])
+    regions = {site: site in some for site in case.cases}
+    assert_allclose(ax.lines[0].get_ydata(), forecast.summed(regions).mean[:, 0].sel(site=True))
+    assert_allclose(ax.collections[-1].get_offsets()[:, 1], case.cases[some][1:31].sum(axis=1))
 
 
 def test_no_line_joins_two_episodes():

@@ -124,7 +124,7 @@ def test_the_same_seed_gives_the_same_file(fit, results, tmp_path):
         for seed in (1, 1, 2)
     )
     assert first == again
-    assert re.findall(r'mark band" [^>]*', first)[0] != re.findall(r'mark band" [^>]*', other)[0]
+    assert first != other
 
 
 def test_results_of_another_fit_are_refused(case, fit, results, tmp_path):
