@@ -44,10 +44,9 @@ class Gauge:
 
 
 # The sentinels' forecast errors tell of a rough season, and their errors as estimates of one
-# another tell of links that have moved.
-SEASON = Gauge(decay=0.7, prior=8, limits=(0.9, 3.0))
+# another tell of links that have moved. The root of the latter reading acts on the variance.
+SEASON = Gauge(decay=0.7, prior=8, limits=(0.9, 2.0))
 LINKS = Gauge(decay=0.9, prior=10, limits=(0.9, 9.0))
-POWER = 0.5
 # Past this reading of LINKS, the user is told.
 ALARM = 3.0
 

@@ -1,6 +1,6 @@
 """The spread and shape of a forecast's errors, from out-of-fold residuals."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy import special
@@ -23,8 +23,10 @@ class Calibration:
     """error = sqrt(variance) * shape(normal score), on the model's scale.
 
     The variance is `site_factor * (1 + leverage)` times a sum, with non-negative
-    `coefficients`, of 1, `site_variance`, the forecast's level, and its square. A sum cannot
-    explode far from the training range, as a product of powers does.
+    `coefficients`, of 1, `site_variance`, the forecast's level, its square, and `site_variance`
+    times the `activity`: the root mean square of the row's levels. Under a root the last takes the
+    place of the second, since counts fall quiet together. A sum cannot explode far from the
+    training range, as a product of powers does.
     """
 
     coefficients: Floats
@@ -34,7 +36,7 @@ class Calibration:
 
     @classmethod
     def fit(
-        cls, residuals: Floats, level: Floats, leverage: Floats, weights: Floats
+        cls, residuals: Floats, level: Floats, leverage: Floats, weights: Floats, *, root: bool
     ) -> "Calibration":
         """All arguments are (row, site). A NaN residual was not observed."""
         seen = ~np.isnan(residuals)
@@ -42,22 +44,26 @@ class Calibration:
         weights /= weights.sum() / seen.sum()
         by_size = np.argsort(-weights.sum(axis=0), kind="stable")
         some = np.sort(by_size[:: -(-residuals.size // MOST_CELLS)])
-        parts = _fit_variance(residuals**2 / (1 + leverage), level, weights, some)
+        parts = _fit_variance(residuals**2 / (1 + leverage), level, weights, some, root)
         unshaped = cls(*parts, shape=SCORES)
-        errors = residuals[:, some] / np.sqrt(
-            unshaped.variance(level[:, some], leverage[:, some], some)
-        )
+        variance = unshaped.variance(level[:, some], leverage[:, some], some, _activity(level))
+        errors = residuals[:, some] / np.sqrt(variance)
         return replace(unshaped, shape=shape_of(errors, weights[:, some]))
 
     def variance(
-        self, level: Floats, leverage: Floats | float, sites: Ints | slice = slice(None)
+        self,
+        level: Floats,
+        leverage: Floats | float,
+        sites: Ints | slice = slice(None),
+        activity: Floats | None = None,
     ) -> Floats:
-        base = _combine(self.coefficients, self.site_variance[sites], level)
+        activity = _activity(level) if activity is None else activity
+        base = _combine(self.coefficients, self.site_variance[sites], level, activity)
         return base * self.site_factor[sites] * (1 + leverage)
 
 
 def _fit_variance(
-    squares: Floats, level: Floats, weights: Floats, some: Ints
+    squares: Floats, level: Floats, weights: Floats, some: Ints, root: bool
 ) -> tuple[Floats, Floats, Floats]:
     """The coefficients, site variances and site factors that fit squared errors."""
     typical = max(float(np.nanmean(squares)), 1e-20)
@@ -65,11 +71,14 @@ def _fit_variance(
     # Without a floor, long runs of exact zeros would drive a variance to nothing.
     squares = np.nan_to_num(squares) + 1e-3 * site_variance + 1e-9 * typical
     means = np.array([1, site_variance.mean(), level.mean(), np.mean(level**2)])
+    means = np.append(means, means[1] * means[2])
     coefficients = typical / 4 / np.where(means > 0, means, 1.0)
     # A constant falls slowly under these updates, and would swamp the smallest sites.
     coefficients[0] = np.exp(np.log(site_variance + 1e-9 * typical).mean()) / 4
-    cells = _Cells(weights, weights * squares, level, site_variance)
-    sample = _Cells(*(array[..., some] for array in vars(cells).values()))
+    coefficients[1 if root else 4] = 0
+    by_site, activity = (weights, weights * squares, level, site_variance), _activity(level)
+    cells = _Cells(*by_site, activity=activity)
+    sample = _Cells(*(array[..., some] for array in by_site), activity=activity)
     site_factor = np.ones(len(some))
     # Multiplicative updates of the weighted Gaussian likelihood keep every part positive.
     for _ in range(SWEEPS):
@@ -87,34 +96,42 @@ class _Cells:
     squares: Floats
     level: Floats
     site_variance: Floats
+    activity: Floats = field(kw_only=True)
 
     def excess_by_feature(self, coefficients: Floats, site_factor: Floats) -> Floats:
-        """The ratio of found to expected squares, as each of the four features weighs them."""
-        found, expected = np.full(4, 1e-300), np.full(4, 1e-300)
+        """The ratio of found to expected squares, as each of the five features weighs them."""
+        found, expected = np.full(5, 1e-300), np.full(5, 1e-300)
         for rows in runs(len(self.level), 4 * len(site_factor)):
-            level = self.level[rows]
-            precision = 1 / _combine(coefficients, self.site_variance, level)
-            expected += self._totals(self.weights[rows] * precision, level)
-            found += self._totals(self.squares[rows] * precision / site_factor * precision, level)
+            precision = 1 / self._variance(coefficients, rows)
+            expected += self._totals(self.weights[rows] * precision, rows)
+            found += self._totals(self.squares[rows] * precision / site_factor * precision, rows)
         return found / expected
 
     def site_factor(self, coefficients: Floats) -> Floats:
         excess = np.zeros_like(self.site_variance)
         for rows in runs(len(self.level), 4 * len(excess)):
-            base = _combine(coefficients, self.site_variance, self.level[rows])
-            excess += (self.squares[rows] / base).sum(axis=0)
+            excess += (self.squares[rows] / self._variance(coefficients, rows)).sum(axis=0)
         return (excess + SITE_PRIOR) / (self.weights.sum(axis=0) + SITE_PRIOR)
 
-    def _totals(self, values: Floats, level: Floats) -> Floats:
-        by_site, raised = values.sum(axis=0), values * level
-        return np.array(
-            [by_site.sum(), by_site @ self.site_variance, raised.sum(), (raised * level).sum()]
-        )
+    def _variance(self, coefficients: Floats, rows: slice) -> Floats:
+        return _combine(coefficients, self.site_variance, self.level[rows], self.activity[rows])
+
+    def _totals(self, values: Floats, rows: slice) -> Floats:
+        by_row, raised = values @ self.site_variance, values * self.level[rows]
+        squared, active = np.vdot(raised, self.level[rows]), by_row @ self.activity[rows, 0]
+        return np.array([values.sum(), by_row.sum(), raised.sum(), squared, active])
 
 
-def _combine(coefficients: Floats, site_variance: Floats, level: Floats) -> Floats:
-    constant, by_site, linear, square = coefficients
-    return (linear + square * level) * level + (constant + by_site * site_variance)
+def _activity(level: Floats) -> Floats:
+    return np.sqrt(np.vecdot(level, level) / level.shape[1])[:, None]
+
+
+def _combine(
+    coefficients: Floats, site_variance: Floats, level: Floats, activity: Floats
+) -> Floats:
+    constant, by_site, linear, square, active = coefficients
+    own = (by_site + active * activity) * site_variance
+    return (linear + square * level) * level + constant + own
 
 
 def shape_of(errors: Floats, weights: Floats) -> Floats:

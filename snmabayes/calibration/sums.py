@@ -41,8 +41,9 @@ class SumCalibration:
         location, parts = (unsized := cls(ratios, ones, np.empty(0))).apply(sums, parts)
         spread, level = np.linalg.norm(parts, axis=1), location if root else 1
         errors = (actual - location) / np.where(spread > 0, spread, np.inf)
-        # As for a site, an error in a root counts for more cases the higher the level.
-        rows = _as_rows(weights * level)
+        # As for a site, an error in a root counts for more cases the higher the level. With one
+        # error to a row, old rows cannot be spared.
+        rows = _as_rows((weights > 0) * level)
         size = np.sqrt(((rows * errors**2).sum(0) + PRIOR_ROWS) / (rows.sum(0) + PRIOR_ROWS))
         errors /= size
         shape = np.array([shape_of(*pair) for pair in zip(errors.T, rows.T, strict=True)])

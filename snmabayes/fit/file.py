@@ -183,4 +183,6 @@ def _migrated(archive: Archive) -> tuple[dict[str, Any], dict[str, Floats]]:
         header = header | {"auto": [], "places": None, "reading": None}
         scalars = {name: header[name] for name in ("noise", "tempering", "converged")}
         header["horizons"] = {"1": scalars | {"recency": 0.0, "drift": None}}
+        if (name := "calibration_coefficients") in arrays:
+            arrays = arrays | {name: np.append(arrays[name], 0.0)}
     return header, arrays

@@ -15,6 +15,9 @@ from snmabayes.model.design import Basis
 from snmabayes.panel.panel import Panel
 from snmabayes.panel.timeline import Timeline
 
+# A report's standardised error is cut here, so that a mistyped one cannot carry the forecast off.
+LARGEST_ERROR = 4.0
+
 
 @dataclass(frozen=True, eq=False)
 class Arrived:
@@ -53,7 +56,7 @@ class Arrived:
             logit = forecaster.correction.apply(part.location / part.moderation, self.watched, rows)
             part = replace(part, location=logit * part.moderation)
         if forecaster.drift is not None:
-            part = replace(part, variance=part.variance * self._widening(forecaster, part, rows))
+            part = self._widened(forecaster, part, rows)
         result = part.take(self.origins - rows[0])
         if self.reports is not None:
             reports = np.where(forecaster.unwatched, self.reports[rows], np.nan)
@@ -95,14 +98,25 @@ class Arrived:
         moved[new] = drift.LINKS.read(errors[1] / unit, weights[1], usual, timeline)
         return moved
 
-    def _widening(self, forecaster: Forecaster, part: Predictive, rows: Ints) -> Floats:
-        """(row, site) the factor on the variance for a rough season, moved links and drift."""
-        away, sites, horizon = self.steps_away[rows], self.basis.sites, forecaster.horizon
+    def _widened(self, forecaster: Forecaster, part: Predictive, rows: Ints) -> Predictive:
+        """Allow for links that have moved or may have, and for a rough season."""
+        away, horizon = self.steps_away[rows], forecaster.horizon
         growth = np.minimum((forecaster.drift or 0) * (away + horizon), drift.MOST_GROWTH)
-        moved = np.clip(self.links_moved(forecaster)[rows], *drift.LINKS.limits) ** drift.POWER
+        rough = self._roughness(forecaster, part, rows) if horizon and away.any() else 1.0
+        # A rough season also spoils the sentinels' estimates of one another, so the larger counts.
+        moved = self.links_moved(forecaster)[rows] / np.maximum(rough, 1) ** 2
+        moved = np.sqrt(np.clip(moved, *drift.LINKS.limits))
         factor = np.where(forecaster.unwatched, (moved * (1 + growth * (away > 0)))[:, None], 1)
-        if not horizon or not away.any():
-            return factor
+        location, variance = part.location, part.variance * factor
+        if self.basis.design.transform.root:
+            # Links can move either way, so this doubt must not raise the mean of the square.
+            location = np.sqrt(np.maximum(location**2 - (variance - part.variance), 0))
+        variance *= np.reshape(rough, (-1, 1))
+        return replace(part, location=location, variance=variance, lowered=part.location - location)
+
+    def _roughness(self, forecaster: Forecaster, part: Predictive, rows: Ints) -> Floats:
+        """(row,) the sentinels' own recent squared errors, as a multiple of their usual."""
+        away, sites, horizon = self.steps_away[rows], self.basis.sites, forecaster.horizon
         timeline, values = self.watched.timeline.take(rows), self.watched.values[rows]
         silent = np.isnan(values).all(axis=1, keepdims=True)
         location, spread = (
@@ -115,7 +129,7 @@ class Arrived:
         )
         weights = np.abs(location - transform.offset[sites]) + spread
         season = drift.SEASON.read(errors, weights, forecaster.usual, timeline)
-        return factor * np.clip(season, *drift.SEASON.limits)[:, None]
+        return np.clip(season, *drift.SEASON.limits)
 
     def _informed(
         self, forecaster: Forecaster, part: Predictive, errors: Floats, rows: Ints
@@ -151,8 +165,4 @@ def _errors(
         location, spread = part.location, np.sqrt(part.variance + part.gap_variance)
         reports = forecaster.basis.design.transform.forward(reports)
     location, spread = (timeline.shift(array, -forecaster.horizon) for array in (location, spread))
-    return np.clip(
-        (reports - location) / spread,
-        -(drift.LARGEST_SQUARE**0.5) - 1,
-        drift.LARGEST_SQUARE**0.5 + 1,
-    )
+    return np.clip((reports - location) / spread, -LARGEST_ERROR, LARGEST_ERROR)

@@ -158,7 +158,9 @@ class Forecaster:
             del change
         location = self._floored(location)
         residuals, level = self._scored() - location, np.abs(location)
-        calibration = Calibration.fit(residuals, level, leverage, weights)
+        calibration = Calibration.fit(
+            residuals, level, leverage, weights, root=design.transform.root
+        )
         if self.horizon == 0 and self.unwatched.any():
             # A sentinel's present is in doubt only when it is silent, and its gap says how much.
             calibration.site_factor[self.basis.sites] = 1e-3

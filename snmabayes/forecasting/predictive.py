@@ -80,6 +80,7 @@ class Predictive(Distribution):
         coefficients: (column, site), which carry that doubt to the forecast.
         source: None if the sites are independent.
         known: The readings that are there, and NaN elsewhere; None if there are none.
+        lowered: What was taken off the location so that a wider variance keeps the mean; or None.
         path: (stream,) how a site's own error is mixed from those that the horizons share.
     """
 
@@ -89,6 +90,7 @@ class Predictive(Distribution):
     coefficients: Floats
     source: Source | None
     known: Floats | None = field(default=None, kw_only=True)
+    lowered: Floats | None = field(default=None, kw_only=True)
     path: Floats = field(default_factory=lambda: np.ones(1), kw_only=True)
 
     @property
@@ -102,9 +104,10 @@ class Predictive(Distribution):
 
     def take(self, origins: Ints) -> Self:
         gaps = [replace(gap, rows=np.flatnonzero(np.isin(origins, gap.rows))) for gap in self.gaps]
-        known = None if self.known is None else self.known[origins]
-        location, variance = self.location[origins], self.variance[origins]
-        return replace(self, location=location, variance=variance, gaps=gaps, known=known)
+        arrays = {n: getattr(self, n) for n in ("location", "variance", "known", "lowered")}
+        return replace(
+            self, gaps=gaps, **{n: a[origins] for n, a in arrays.items() if a is not None}
+        )
 
     def draws(self, count: int, rng: np.random.Generator) -> Iterator[Floats]:
         shape = (count, self.location.shape[1])

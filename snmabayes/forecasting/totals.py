@@ -118,8 +118,10 @@ def totals_of(sites: Distribution, weights: Floats) -> Distribution:
     )
 
     known = np.full(sites.location.shape, np.nan) if sites.known is None else sites.known
+    # As in the record, which is not widened.
+    location = sites.location + (0 if sites.lowered is None else sites.lowered)
     location, parts = calibration.apply(
-        *_add_up(sites.location, sites.spread, np.isnan(known), weights, factors, transform, sites)
+        *_add_up(location, sites.spread, np.isnan(known), weights, factors, transform, sites)
     )
     spread = np.linalg.norm(parts, axis=1)
     return Totals(
