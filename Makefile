@@ -14,7 +14,10 @@ $(VENV)/.installed: pyproject.toml
 
 demo: setup
 	$(BIN)/snmabayes example --out demo/data
-	$(BIN)/snmabayes run demo/data/measles.csv -k 6 --sites demo/data/measles_sites.csv --out demo
+	$(BIN)/snmabayes run demo/data/measles.csv --sites demo/data/measles_sites.csv \
+		--cost population+50000 --budget 20% --horizons 0-4 --out demo
+	$(BIN)/snmabayes forecast demo/fit.nc demo/data/measles.csv --horizons 0-4 \
+		--out demo/week.csv --alerts demo/alerts.csv --bulletin demo/bulletin.html
 
 test: setup
 	$(BIN)/pytest --numprocesses 2 --dist loadfile --quiet
