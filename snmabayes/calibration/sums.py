@@ -14,8 +14,6 @@ from snmabayes.calibration.spread import shape_of
 
 # The weight, in rows, of the belief that the sum needs no correction.
 PRIOR_ROWS = 3.0
-# The share of the record's skew that is kept. A few epidemics say little about it.
-SKEW = 0.5
 MOST_PERSISTENCE = 0.95
 
 
@@ -47,7 +45,6 @@ class SumCalibration:
         size = np.sqrt(((rows * errors**2).sum(0) + PRIOR_ROWS) / (rows.sum(0) + PRIOR_ROWS))
         errors /= size
         shape = np.array([shape_of(*pair) for pair in zip(errors.T, rows.T, strict=True)])
-        shape -= (1 - SKEW) * (shape + shape[:, ::-1]) / 2
         # Fitting the level took about one independent row's worth out of the errors, and its own
         # error adds another.
         independent = _as_rows(weights * level**2).sum(axis=0) / _run_length(errors, weights)

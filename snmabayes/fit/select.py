@@ -107,7 +107,7 @@ def select(
     if request.constrained:
         path = search.leading(path, sentinels)
     if size is None:
-        spent = f"{request.rules.cost[sentinels].sum():g} of {request.rules.budget:g}"
+        spent = f"{request.rules.cost[sentinels].sum():,.9g} of {request.rules.budget:,.9g}"
         these = f"these {len(sentinels)} sites"
         reason = f"The budget decided: {these} cost {spent}, and no other fits in."
         why = {"reason": reason, "size_by_budget": True}
