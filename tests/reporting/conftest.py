@@ -52,6 +52,11 @@ def page_of(tmp_path):
     return lambda fit, **options: Page(report(fit, tmp_path / "report.html", **options))
 
 
+@pytest.fixture
+def bulletin_of(tmp_path):
+    return lambda alerts: Page(sb.bulletin(alerts, tmp_path / "week.html"))
+
+
 @pytest.fixture(scope="session")
 def case(tmp_path_factory):
     """More sites than get a chart of their own. The largest have the hostile names."""

@@ -39,9 +39,17 @@ def browser():
         yield driver.chromium.launch(executable_path=program, args=QUIET)
 
 
-def test_the_report_works_in_a_browser(browser, case, tmp_path):
+@pytest.mark.filterwarnings("ignore::snmabayes.DataWarning")
+def test_the_report_and_the_bulletin_work_in_a_browser(browser, case, tmp_path):
     events = sb.select(problems.cascades(episodes=3, sites=4), 2, model=sb.Model.paper())
-    for path, figures in ((report(events, tmp_path / "events.html"), 13), (case.path, 24)):
+    counts = sb.select(case.cases, 3, sites=case.sites.assign(region=case.names[0]))
+    pages = {
+        sb.bulletin(sb.alerts(events, events.data), tmp_path / "event_week.html"): 5,
+        sb.bulletin(sb.alerts(counts, case.cases[-2:]), tmp_path / "week.html"): 11,
+        report(events, tmp_path / "events.html"): 13,
+        case.path: 24,
+    }
+    for path, figures in pages.items():
         page, faults, requests = browser.new_page(), [], []
         page.on("console", lambda message, faults=faults: faults.append(message.text))
         page.on("pageerror", lambda error, faults=faults: faults.append(error))
@@ -55,8 +63,8 @@ def test_the_report_works_in_a_browser(browser, case, tmp_path):
             assert (drawn >= [60, 40, 1]).all()
             assert page.evaluate(SMALLEST_TEXT) >= 12
         assert (faults, requests) == ([], [path.as_uri()])
+        assert page.evaluate("window.hacked") is None
 
-    assert page.evaluate("window.hacked") is None
     assert set(case.names[:2]) <= set(page.locator(".chips bdi").all_inner_texts())
     assert set(case.names) <= set(page.locator("#network figure bdi").all_inner_texts())
 

@@ -71,10 +71,12 @@ def test_the_figures_for_unmonitored_sites_are_theirs(fit, results, page_of):
     others = CASES.columns.drop(backtest.sentinels["snmabayes", 2, 1])
     past, later = CASES[others][: -len(backtest.observed)], backtest.observed[others]
     forecast = backtest.forecasts[2].mean.sel(horizon=1).to_pandas()[others]
-    summary = page_of(fit, **results | {"backtest": backtest})["summary"]
+    summary = (page := page_of(fit, **results | {"backtest": backtest}))["summary"]
     assert f"missed by {figure((forecast - later).abs().mean(axis=None))} on average" in summary
     assert f"average missed by {figure((past.mean() - later).abs().mean(axis=None))}" in summary
     assert f"{backtest.curve.loc[2, 'coverage']:.0%} of readings fell in" in summary
+    row = backtest.alerts().loc[2, "unwatched"]
+    assert f"caught {row['caught']:.0%} of the {row['exceedances']} readings" in page["routine"]
     assert "No alternative was among the tests" in summary
     assert "MCMC validation was not run" in summary
     assert "snmabayes validate fit.nc" in summary
