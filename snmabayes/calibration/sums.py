@@ -3,6 +3,7 @@
 Small biases that do not matter to one site add up over many. The sum of the sites' means is too
 high once an epidemic is over, since each holds a little noise. The sum of their medians is too low
 where many small sites flicker. So the level lies between the two, and their gap adds to the doubt.
+So does its distance from the sentinels' own sum, scaled up, which has no intercept to go stale.
 """
 
 from dataclasses import dataclass, replace
@@ -19,7 +20,7 @@ MOST_PERSISTENCE = 0.95
 
 @dataclass(frozen=True, eq=False)
 class SumCalibration:
-    """By total, the `ratios` that correct the two sums, and the errors' `size` and `shape`."""
+    """By total, the `ratios` that correct the three sums, and the errors' `size` and `shape`."""
 
     ratios: Floats
     size: Floats
@@ -31,7 +32,7 @@ class SumCalibration:
     ) -> "SumCalibration":
         """From what `apply` takes, and the (origin, total) `actual` sums and their `weights`."""
         rows, ones = _as_rows(weights), np.ones(actual.shape[1])
-        ratios = np.stack([ones, ones])
+        ratios = np.stack([ones] * len(sums))
         if root:
             squares = (rows * sums**2).sum(axis=1)
             prior = PRIOR_ROWS * squares / np.maximum(rows.sum(axis=0), 1) + 1e-300
@@ -53,15 +54,16 @@ class SumCalibration:
         )
 
     def apply(self, sums: Floats, parts: Floats) -> tuple[Floats, Floats]:
-        """The (origin, total) location, and its (origin, factor, total) error with one more factor.
+        """The (origin, total) location, and its (origin, factor, total) error with two more factors.
 
         Args:
-            sums: (2, origin, total) those of the sites' means and of their medians.
+            sums: (3, origin, total) of the sites' means, of their medians, and from the sentinels'.
             parts: The error of the first, by factor.
         """
-        means, medians = self.ratios[:, None] * sums
-        gap = (means - medians)[:, None] / np.sqrt(2)
-        return (means + medians) / 2, self.size * np.concatenate([parts, gap], axis=1)
+        means, medians, scaled = self.ratios[:, None] * sums
+        location = (means + medians) / 2
+        gaps = np.stack([(means - medians) / np.sqrt(2), (location - scaled) / 2], axis=1)
+        return location, self.size * np.concatenate([parts, gaps], axis=1)
 
 
 def _as_rows(weights: Floats) -> Floats:

@@ -65,6 +65,9 @@ class Source(Protocol):
     def record(self) -> Record: ...
 
     @property
+    def unwatched(self) -> Bools: ...
+
+    @property
     def factors(self) -> Floats:
         """(factor, site) F, where F'F is the correlation between sites' errors."""
 

@@ -104,13 +104,13 @@ def totals_of(sites: Distribution, weights: Floats) -> Distribution:
         return Joined([totals_of(part, weights) for part in sites.parts])
     if not isinstance(sites, GaussianPredictive) or sites.shape is None or sites.source is None:
         return Summed(sites, weights)
-    record, factors, transform = sites.source.record, sites.source.factors, sites.transform
+    record, transform = sites.source.record, sites.transform
     plain = replace(transform, scale=1.0)
 
     past = record.location + transform.offset.astype(record.location.dtype)
-    sums, parts = _add_up(
-        past, record.spread, ~np.isnan(record.targets), weights, factors, transform
-    )
+    usual = transform.backward(record.weights @ past / record.weights.sum())
+    adder = _Adder(weights, sites.source.factors, transform, usual, ~sites.source.unwatched)
+    sums, parts = adder.add(past, record.spread, ~np.isnan(record.targets))
     readings = np.nan_to_num(transform.backward(record.targets + transform.offset))
     rows = record.weights[:, None] * parts.any(axis=1)
     calibration = SumCalibration.fit(
@@ -120,9 +120,7 @@ def totals_of(sites: Distribution, weights: Floats) -> Distribution:
     known = np.full(sites.location.shape, np.nan) if sites.known is None else sites.known
     # As in the record, which is not widened.
     location = sites.location + (0 if sites.lowered is None else sites.lowered)
-    location, parts = calibration.apply(
-        *_add_up(location, sites.spread, np.isnan(known), weights, factors, transform, sites)
-    )
+    location, parts = calibration.apply(*adder.add(location, sites.spread, np.isnan(known), sites))
     spread = np.linalg.norm(parts, axis=1)
     return Totals(
         known=np.nan_to_num(known) @ weights,
@@ -131,47 +129,59 @@ def totals_of(sites: Distribution, weights: Floats) -> Distribution:
         spread=spread,
         shape=calibration.shape,
         loadings=parts / np.maximum(spread, 1e-300)[:, None],
-        n_factors=len(factors),
+        n_factors=len(adder.factors),
         transform=plain,
     )
 
 
-def _add_up(
-    location: Floats,
-    spread: Floats,
-    counted: Floats,
-    weights: Floats,
-    factors: Floats,
-    transform: Transform,
-    doubts: GaussianPredictive | None = None,
-) -> tuple[Floats, Floats]:
-    """The two sums of the `counted` cells that `SumCalibration` takes, and their error by factor.
+@dataclass(frozen=True, eq=False)
+class _Adder:
+    """Gives what `SumCalibration` takes: to first order, and as roots if the sites are.
 
-    All is to first order, and on the scale of the root if the sites have one. The doubt about
-    silent sentinels takes further factors.
+    Attributes:
+        usual: (site,) each one's recent level, by which the `watched` sites are scaled up.
     """
-    gaps = [] if doubts is None else doubts.gaps
-    extra = max((gap.root.shape[1] for gap in gaps), default=0)
-    sums = np.empty((2, len(location), weights.shape[1]))
-    slope = np.empty(location.shape, factors.dtype)
-    for rows in runs(*location.shape):
-        low, middle, high = (
-            counted[rows] * transform.backward(location[rows] + sign * spread[rows])
-            for sign in (-1, 0, 1)
-        )
-        sums[:, rows] = (high + low) / 2 @ weights, middle @ weights
-        slope[rows] = (high - low) / 2 / np.maximum(spread[rows], 1e-30)
-    own = slope * (spread if doubts is None else np.sqrt(doubts.variance)).astype(slope.dtype)
-    parts = np.zeros((len(location), len(factors) + extra, weights.shape[1]))
-    for column, weight in enumerate(weights.T):
-        inside = slice(None) if weight.all() else np.flatnonzero(weight)
-        scaled = own[:, inside] * weight[inside].astype(own.dtype)
-        parts[:, : len(factors), column] = scaled @ factors[:, inside].T
-        for gap in gaps:
-            effect = gap.effect(doubts.coefficients[:, inside])  # type: ignore[union-attr]
-            moved = (slope[gap.rows][:, inside] * weight[inside]) @ effect.T
-            parts[gap.rows, len(factors) : len(factors) + len(effect), column] = moved
-    if transform.root:
+
+    weights: Floats
+    factors: Floats
+    transform: Transform
+    usual: Floats
+    watched: Bools
+
+    def add(
+        self,
+        location: Floats,
+        spread: Floats,
+        counted: Bools,
+        doubts: GaussianPredictive | None = None,
+    ) -> tuple[Floats, Floats]:
+        """Of the `counted` cells. The doubt about silent sentinels takes further factors."""
+        weights, factors = self.weights, self.factors
+        shares = self.usual[:, None] * weights / (self.usual[self.watched].sum() or 1.0)
+        sums = np.empty((3, len(location), weights.shape[1]))
+        slope = np.empty(location.shape, factors.dtype)
+        for rows in runs(*location.shape):
+            low, middle, high = (
+                self.transform.backward(location[rows] + sign * spread[rows]) for sign in (-1, 0, 1)
+            )
+            scaled = (middle @ self.watched)[:, None] * (cells := counted[rows]) @ shares
+            sums[:, rows] = cells * (high + low) / 2 @ weights, cells * middle @ weights, scaled
+            slope[rows] = cells * (high - low) / 2 / np.maximum(spread[rows], 1e-30)
+        gaps = [] if doubts is None else doubts.gaps
+        extra = max((gap.root.shape[1] for gap in gaps), default=0)
+        own = slope * (spread if doubts is None else np.sqrt(doubts.variance)).astype(slope.dtype)
+        parts = np.zeros((len(location), len(factors) + extra, weights.shape[1]))
+        for column, weight in enumerate(weights.T):
+            inside = slice(None) if weight.all() else np.flatnonzero(weight)
+            weighted = own[:, inside] * weight[inside].astype(own.dtype)
+            parts[:, : len(factors), column] = weighted @ factors[:, inside].T
+            for gap in gaps:
+                effect = gap.effect(doubts.coefficients[:, inside])  # type: ignore[union-attr]
+                moved = (slope[gap.rows][:, inside] * weight[inside]) @ effect.T
+                parts[gap.rows, len(factors) : len(factors) + len(effect), column] = moved
+        if not self.transform.root:
+            # Only counts can be scaled up.
+            sums[2] = sums[:2].mean(axis=0)
+            return sums, parts
         sums = np.sqrt(sums)
-        parts /= 2 * np.maximum(sums[0], 1e-300)[:, None]
-    return sums, parts
+        return sums, parts / (2 * np.maximum(sums[0], 1e-300)[:, None])

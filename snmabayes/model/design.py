@@ -96,9 +96,9 @@ class Design:
             return np.ones(self.values.shape[1])
         return level / level.mean()
 
-    def basis(self, sites: Ints) -> "Basis":
+    def basis(self, sites: Ints, *, candidates: bool = False) -> "Basis":
         """The inputs made of the sites at these positions."""
-        return Basis(self, np.asarray(sites))
+        return Basis(self, np.asarray(sites), candidates)
 
     def readings(self, panel: Panel, sites: Ints) -> Floats:
         """The columns that can be missing, from a panel that holds exactly `sites`.
@@ -149,10 +149,16 @@ def _compute(term: Term, values: Floats, timeline: Timeline) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class Basis:
-    """The input columns for one set of sites: their terms, and then the shared columns."""
+    """The input columns for one set of sites: their terms, and then the shared columns.
+
+    Attributes:
+        candidates: Whether the sites are yet to be chosen from. A skipped report is then the
+            site's last one: an estimate from the others would credit it with what they know.
+    """
 
     design: Design
     sites: Ints
+    candidates: bool = False
 
     @cached_property
     def shared(self) -> list[tuple[str, str]]:
@@ -169,7 +175,8 @@ class Basis:
 
     @cached_property
     def training_readings(self) -> Floats:
-        return self.design.readings(self.design.panel.watch(self.sites), self.sites)
+        panel = self.design.panel.watch(self.sites)
+        return self.design.readings(panel.bridged() if self.candidates else panel, self.sites)
 
     @cached_property
     def input_model(self) -> InputModel:

@@ -70,6 +70,13 @@ class Panel:
         """The sites at these positions."""
         return replace(self, values=self.values[:, sites], sites=self.sites[sites])
 
+    def bridged(self) -> "Panel":
+        """With each gap between two of a site's readings in one episode filled by the earlier."""
+        if not np.isnan(self.values).any():
+            return self
+        episodes = pd.DataFrame(self.values).groupby(self.timeline.episode)
+        return replace(self, values=episodes.ffill().where(episodes.bfill().notna()).to_numpy())
+
     def after(self, history: "Panel") -> "Panel":
         """This series, preceded by the rows of `history` that come before its first.
 

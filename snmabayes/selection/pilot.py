@@ -29,7 +29,8 @@ def search_regression(
 
     The Bernoulli search is not tempered: its variational bound already shrinks the links.
     """
-    regression = design.basis(candidates[np.argsort(tie_rank[candidates])]).regression()
+    sites = candidates[np.argsort(tie_rank[candidates])]
+    regression = design.basis(sites, candidates=True).regression()
     if (given := tempering or design.model.search_tempering) != "auto":
         return replace(regression, tempering=float(given))
     if design.model.tempering != "auto" or design.model.family != "gaussian":

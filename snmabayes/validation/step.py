@@ -30,8 +30,9 @@ class Step:
 
     @cached_property
     def basis(self) -> Basis:
-        fit = self.fit
-        return fit.forecaster.basis if self.final else fit.design.basis(fit.path.order[: self.size])
+        if self.final:
+            return self.fit.forecaster.basis
+        return self.fit.design.basis(self.fit.path.order[: self.size], candidates=True)
 
     @cached_property
     def regression(self) -> Regression:

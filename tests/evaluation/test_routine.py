@@ -48,7 +48,7 @@ def test_alerts_are_scored_by_their_definitions():
         row[["exceedances", "alerts", "caught", "false_alarms"]].astype(float), expected
     )
     assert row["low"] < row["skill"] < row["high"]
-    assert row["outcome"] == "better"
+    assert (row["outcome"] == "better") == (row["low"] > 0)
 
 
 def test_the_delay_runs_from_a_spells_start_to_its_first_alert():

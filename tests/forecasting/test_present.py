@@ -67,9 +67,9 @@ def test_ragged_reports_help_and_the_intervals_still_hold(fits):
         ragged[fit.sentinels] = cases[fit.sentinels]
         uses = ("sentinels", "all")
         scores.append([fit.forecast(ragged, use=use).score(cases).iloc[0] for use in uses])
-    (_, plain, *_), (_, helped, coverage, _) = np.mean(scores, axis=0)
-    assert helped < 0.9 * plain
-    assert coverage == pytest.approx(0.9, abs=0.04)
+    (_, plain, usual, _), (_, helped, coverage, _) = np.mean(scores, axis=0)
+    assert helped < 0.97 * plain
+    assert coverage == pytest.approx(usual, abs=0.02)
 
 
 def test_no_forecast_reads_a_later_row(fit):

@@ -120,7 +120,7 @@ def test_a_total_is_the_calibrated_one_and_allows_for_a_missing_reading(case):
     ax, observed = plots.fan(case.backtest, k=3), case.backtest.observed
     assert observed.isna().any(axis=None)
     assert_allclose(ax.lines[0].get_ydata(), case.backtest.forecasts[3].summed().mean.squeeze())
-    share = observed.notna() @ observed.mean() / observed.mean().sum()
+    share = 1.0 * observed.notna() @ observed.mean() / observed.mean().sum()
     assert_allclose(ax.collections[-1].get_offsets()[:, 1], observed.sum(axis=1) / share)
 
 
