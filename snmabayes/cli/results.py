@@ -10,7 +10,7 @@ import pandas as pd
 import typer
 
 from snmabayes.cli.common import harmless, print_table
-from snmabayes.errors import InputError, listing, warn
+from snmabayes.errors import InputError, counted, listing, warn
 from snmabayes.fit.fit import Fit
 from snmabayes.forecasting.forecast import Forecast, weighted
 from snmabayes.forecasting.issuing import check_horizons
@@ -100,7 +100,9 @@ def print_sentinels(fit: Fit) -> None:
     table = table.join(facts.filter(["region", "cost"]).reset_index(drop=True))
     for name, shares in (("worth", fit.worth), ("together", fit.worth.cumsum())):
         table[name] = [f"{share:6.1%}" for share in shares]
-    print_table(table, f"{fit.k} sentinels of {len(fit.sites)} sites, most important first")
+    print_table(
+        table, f"{counted(fit.k, 'sentinel')} of {len(fit.sites)} sites, most important first"
+    )
     typer.echo("Worth is the share of the error that a sentinel removes, beyond those above it.")
 
 

@@ -12,7 +12,7 @@ import pandas as pd
 import xarray as xr
 
 from snmabayes.display import Displayed
-from snmabayes.errors import InputError, check_count
+from snmabayes.errors import InputError, check_count, counted
 from snmabayes.execution import one_blas_thread
 from snmabayes.fit.file import Stored, save_fit, unpack_fit
 from snmabayes.fit.update import updated
@@ -251,7 +251,7 @@ class Fit(Stored, Displayed):
     def _parts(self) -> list[str | pd.DataFrame]:
         rows = len(self.forecaster.posterior.regression.inputs)
         lines = [
-            f"{self.k} sentinels of {len(self.sites)} sites, from {rows} transitions "
+            f"{counted(self.k, 'sentinel')} of {len(self.sites)} sites, from {rows} transitions "
             f"({self.design.model.family} family{'' if self.converged else ', NOT CONVERGED'}).",
             WORTH,
         ]
