@@ -134,14 +134,10 @@ def compare(
             "each way of choosing spends the same budget in every test, on as many sites as it "
             f"buys; k = {setup.spent} is the number that it buys us on all the data",
         )
-    if ALL in setup.baselines and (count := len(panel.sites)) > MOST_AT_ONCE:
-        most = setup.most_grouped or count
+    if ALL in setup.baselines and len(panel.sites) > MOST_AT_ONCE:
         notes += (
-            f"to monitor every site, our predictor forecasts "
-            f"{'them' if most >= count else f'the {most:,} largest'} in groups of up to {GROUP}, "
-            f"each from its own sites and the {LEADING} leading sentinels"
-            + ", and the others from the sentinels"
-            * (most < count),
+            f"to monitor every site, our predictor forecasts them in groups of up to {GROUP}, "
+            f"each from its own sites and the {LEADING} leading sentinels",
         )
     return gather(parts, outcomes, setup, truth, scheme, notes)
 

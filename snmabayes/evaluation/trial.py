@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from snmabayes.arrays import Floats, Ints, column_means
+from snmabayes.arrays import Floats, Ints
 from snmabayes.evaluation.baselines import ranking
 from snmabayes.evaluation.ridge import ridge_forecast
 from snmabayes.evaluation.scores import Tally, tally
@@ -35,7 +35,6 @@ class Setup:
     Attributes:
         spent: The size that stands for "as many sites as the budget buys", if one does.
         curve: Further sizes, for our selector with our predictor alone.
-        most_grouped: To watch every site, our predictor refits only this many of the largest.
         horizon: 1 for the next step, or 0 for the present.
         delay: How many steps late the other sites report, if they do.
     """
@@ -47,7 +46,6 @@ class Setup:
     given: Ints | None = None
     spent: int | None = None
     curve: Sequence[int] = ()
-    most_grouped: int | None = None
     horizon: int = 1
     delay: int | None = None
 
@@ -108,9 +106,8 @@ def run_trial(trial: Trial) -> Outcome:
             elif predictor == RIDGE:
                 scored[key] = score(_ridge(fold, design.basis(sentinels), search.weights, horizon))
             elif selector == ALL and k > MOST_AT_ONCE:
-                own = outcome.forecasts[OURS, setup.sizes[-1]]
                 settled = replace(fold, model=design.model)
-                scored[key] = _in_groups(settled, setup, order, own, whole)
+                scored[key] = _in_groups(settled, order, setup.request.weights, whole)
             else:
                 scored[key] = score(fold.forecast(design, sentinels, horizon=horizon))
             outcome.tallies[selector, predictor, k] = scored[key]
@@ -142,21 +139,19 @@ def _ridge(fold: Fold, basis: Basis, weights: Floats, horizon: int) -> Predictiv
     return forecast if horizon else replace(forecast, known=known)
 
 
-def _in_groups(fold: Fold, setup: Setup, order: Ints, own: Predictive, whole: bool) -> Tally:
+def _in_groups(fold: Fold, order: Ints, weights: Floats, whole: bool) -> Tally:
     """The losses when every site is watched, at a cost linear in their number.
 
-    The sites beyond `most_grouped` keep the forecast `own`.
+    The groups are alike, so the tempering that suits the first serves them all.
     """
-    weights = setup.request.weights
-    size = weights * column_means(np.abs(fold.panel.values[fold.training]))
-    grouped = order[np.sort(np.argsort(-size[order], kind="stable")[: setup.most_grouped])]
-    rest = ~np.isin(np.arange(len(order)), grouped)
-    left = tally(own, np.where(rest, fold.observed, np.nan), whole, weights)
-    by_origin = left.by_origin
-    for group in np.array_split(grouped, -(-len(grouped) // GROUP)):
+    count, tallies = -(-len(order) // GROUP), []
+    for group in (order[start::count] for start in range(count)):
         watched = np.concatenate([group, order[:LEADING][~np.isin(order[:LEADING], group)]])
         part = replace(fold, panel=fold.panel.watch(watched))
-        forecast = part.forecast(part.design(), np.arange(len(watched)))
-        own_weights = weights[watched] * np.isin(watched, group)
-        by_origin = by_origin + tally(forecast, part.observed, whole, own_weights).by_origin
-    return replace(left, by_origin=by_origin)
+        forecaster = Forecaster.fit(basis := part.design().basis(np.arange(len(watched))))
+        tempering = forecaster.posterior.regression.tempering
+        fold = replace(fold, model=replace(fold.model, tempering=tempering))
+        forecast = part.arrived(basis).forecast(forecaster)
+        own = weights[watched] * np.isin(watched, group)
+        tallies.append(tally(forecast, part.observed, whole, own))
+    return replace(tallies[0], by_origin=sum(each.by_origin for each in tallies))

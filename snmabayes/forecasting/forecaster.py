@@ -23,7 +23,7 @@ from snmabayes.model.imputation import Gap, gap_variance
 
 # In the calibration of a single series, a residual's weight halves over this share of it.
 HALF_LIFE = 0.3
-# A record of more cells is kept in single precision.
+# A larger array of links or of past forecasts is kept in single precision.
 MOST_DOUBLE_CELLS = 1_000_000
 
 
@@ -82,7 +82,8 @@ class Forecaster:
         links = recency.recent_links(self.posterior.regression, self._complete_targets())
         links -= mean
         links *= self.recency * self.unwatched
-        return np.add(links, mean, out=links)
+        links += mean
+        return links.astype(_precision(links), copy=False)
 
     @property
     def correction(self) -> Correction | None:
@@ -179,7 +180,7 @@ class Forecaster:
 
     def _record(self, location: Floats, variance: Floats) -> Record:
         design = self.basis.design
-        kind = np.float32 if location.size > MOST_DOUBLE_CELLS else np.float64
+        kind = _precision(location)
         return Record(
             origins=design.origins(self.horizon),
             n_rows=len(design.values),
@@ -215,6 +216,10 @@ class Forecaster:
         change -= location
         change *= self.unwatched
         return change
+
+
+def _precision(array: Floats) -> type[np.floating]:
+    return np.float32 if array.size > MOST_DOUBLE_CELLS else np.float64
 
 
 def _link_variance(posterior: Posterior, inputs: Floats, gaps: list[Gap]) -> Floats:

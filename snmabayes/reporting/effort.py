@@ -32,7 +32,6 @@ class Effort:
     sizes: list[int]
     baselines: tuple[str, ...]
     rule: str
-    most_grouped: int | None = None
 
     @classmethod
     def of(cls, fit: Fit) -> "Effort":

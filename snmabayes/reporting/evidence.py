@@ -112,7 +112,7 @@ def _held_out(
     test = partial(compare, fit.design.panel, fit.design.model, workers=workers)
     given = fit.path.order[:k] if is_given(fit) else None
     setup = Setup(request, places, [k], spent=spent_size(fit))
-    sized = replace(setup, curve=effort.sizes, most_grouped=effort.most_grouped)
+    sized = replace(setup, curve=effort.sizes)
     if rivals is None:
         everything = replace(sized, baselines=effort.baselines, given=given)
         rivals = test(everything, folds=effort.folds, seed=seed)
