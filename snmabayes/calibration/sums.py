@@ -54,7 +54,7 @@ class SumCalibration:
         )
 
     def apply(self, sums: Floats, parts: Floats) -> tuple[Floats, Floats]:
-        """The (origin, total) location, and its (origin, factor, total) error with two more factors.
+        """The (origin, total) location, and its (origin, factor, total) error: two factors more.
 
         Args:
             sums: (3, origin, total) of the sites' means, of their medians, and from the sentinels'.
