@@ -65,7 +65,10 @@ def _blend(
     states = [state for state, _ in past]
 
     def blended(last: Floats, earlier: list[Floats]) -> Floats:
-        return last + sum(share * (one - last) for share, one in zip(shares, earlier, strict=True))
+        total = last * (1 - sum(shares))
+        for share, one in zip(shares, earlier, strict=True):
+            total += share * one
+        return total
 
     hyper, plain = new.hyper, new.hyper.variances
     rise = blended(np.zeros_like(plain), [np.log(s.hyper.variances / plain) for s in states])
@@ -76,5 +79,5 @@ def _blend(
         new,
         hyper=replace(hyper.with_variances(variances), persistence=persistence),
         mean=blended(new.mean, [s.mean for s in states]),
-        curvature=np.clip(curvature, new.curvature / REACH, new.curvature * REACH),
+        curvature=np.minimum(np.maximum(curvature, new.curvature / REACH), new.curvature * REACH),
     )

@@ -10,6 +10,7 @@ approximations differ in the curvature:
 """
 
 import operator
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import reduce
 
@@ -17,6 +18,8 @@ import numpy as np
 
 from snmabayes.analytic import updates
 from snmabayes.analytic.events import Events
+from snmabayes.analytic.pairs import Pairs
+from snmabayes.analytic.rough import Rough
 from snmabayes.analytic.stack import Covariances, covariances
 from snmabayes.analytic.statistics import Statistics
 from snmabayes.analytic.updates import Rule
@@ -42,15 +45,18 @@ class BernoulliState:
         curvature: (row, 1) where the targets share a covariance, else (row, target).
         pace: (target,) the share of the way that the quadrature's curvature last moved,
             signed by its direction; None to move all the way.
+        rough: Whether a `Rough` covariance stands in for one per target.
     """
 
     regression: Regression
     approximation: str
     hyper: Hyperparameters
     events: Events
+    pairs: Pairs
     mean: Floats
     curvature: Floats
     pace: Floats | None
+    rough: bool = False
 
     @classmethod
     def start(
@@ -61,6 +67,7 @@ class BernoulliState:
             approximation=approximation,
             hyper=starting_prior(regression),
             events=Events.of(regression.targets, precision),
+            pairs=Pairs(regression.inputs.astype(precision, order="C", copy=False)),
             mean=np.zeros((regression.inputs.shape[1], regression.n_targets)),
             curvature=np.full((len(regression.inputs), 1), regression.tempering / 4),
             pace=np.ones(regression.n_targets),
@@ -80,10 +87,15 @@ class BernoulliState:
     ) -> tuple["BernoulliState", Statistics, float]:
         """One E-step and one M-step. Returns the next state, the statistics and the change."""
         regression, hyper = self.regression, self.hyper
+        found: Iterable[tuple[slice, Covariances]]
+        if self.rough:
+            found = [(slice(None), Rough(regression, hyper, self.curvature))]
+        else:
+            found = covariances(regression, hyper, self.curvature, self.pairs)
         means, curvatures, parts, rises = zip(
             *(
                 self._improve(run, covariance, rule, None if weights is None else weights[run])
-                for run, covariance in covariances(regression, hyper, self.curvature)
+                for run, covariance in found
             ),
             strict=True,
         )
@@ -104,21 +116,23 @@ class BernoulliState:
 
     def keep(self, positions: Ints) -> "BernoulliState":
         """Prune all input sites but those at `positions`, as a warm start."""
+        columns = self.regression.columns_kept(positions)
         return replace(
             self,
             regression=self.regression.keep(positions),
             hyper=self.hyper.keep(positions),
-            mean=self.mean[self.regression.columns_kept(positions)],
+            pairs=Pairs(self.pairs.inputs.take(columns, axis=1)),
+            mean=self.mean[columns],
         )
 
     def _improve(
         self, run: slice, covariance: Covariances, rule: Rule, weights: Floats | None
     ) -> tuple[Floats, Floats, Statistics, Floats]:
         """For a run of targets: the mean, the curvature, the statistics, and each one's gain."""
-        inputs = self.regression.inputs.astype(self.events.precision, order="C", copy=False)
+        inputs = self.pairs.inputs
         variance, shared = covariance.variance(inputs), self.curvature.shape[1] == 1
         mean, rises = self.mean[:, run], []
-        for _ in range(1 if shared or len(mean) < MANY_COLUMNS else SWEEPS):
+        for _ in range(1 if shared or self.rough or len(mean) < MANY_COLUMNS else SWEEPS):
             cells, direction, length, rise = self._newton(run, covariance, inputs, mean, variance)
             whole, mean = mean + direction, mean + length * direction
             rises.append(rise)
@@ -137,6 +151,11 @@ class BernoulliState:
         slope, cells = self.events.expand(self.approximation, logit, variance, run)
         gradient = tempering * (inputs.T @ slope) - covariance.prior_pull(mean)
         direction = covariance @ gradient
+        if self.rough:
+            # Along its own mean a target's curvature is least, and unlike the other targets'.
+            along = np.einsum("ct,ct->t", mean, covariance.prior_pull(mean, centred=False))
+            along += tempering * np.einsum("rt,rt,rt->t", cells, logit, logit)
+            direction += mean * np.einsum("ct,ct->t", gradient, mean) / np.maximum(along, 1e-300)
         # The exact line search on the quadratic that these cells define.
         squared_moves = np.matmul(inputs, direction.astype(inputs.dtype), out=slope)
         squared_moves *= squared_moves
@@ -144,7 +163,10 @@ class BernoulliState:
         bend = np.einsum("ct,ct->t", direction, covariance.prior_pull(direction, centred=False))
         bend += tempering * np.einsum("rt,rt->t", cells, squared_moves)
         length = rise / np.maximum(bend, 1e-300)
-        if self.approximation == "quadrature":
+        if (
+            self.approximation == "quadrature"
+            and squared_moves.max() * length.max() ** 2 > TRUST**2
+        ):
             reach = np.sqrt(np.max(squared_moves / (TRUST + np.sqrt(variance)) ** 2, axis=0))
             length /= np.maximum(reach * length, 1)
         return cells, direction, length, rise

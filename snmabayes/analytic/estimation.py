@@ -18,6 +18,7 @@ AnyState = TypeVar("AnyState", bound=State)
 
 TOLERANCE = {"gaussian": 1e-4, "bernoulli": 1e-3}
 MOST_QUICK_STEPS, MOST_STEPS = 100, 2000
+ROUGH_TOLERANCE = 0.1
 LEAST_SINGLE_CELLS = 20_000
 
 
@@ -80,10 +81,11 @@ def _quickly(
 ) -> tuple[BernoulliState, bool]:
     rule: Rule = "mackay" if hyper is None else "fixed"
     precision = _precision(regression) if tolerance >= TOLERANCE["bernoulli"] else np.float64
-    state = BernoulliState.start(regression, "shared", precision)
-    state = replace(state, approximation=approximation, hyper=hyper or state.hyper)
+    state = BernoulliState.start(regression, approximation, precision)
+    state = replace(state, hyper=hyper or state.hyper)
     if approximation in PER_TARGET:
-        state, _ = accelerate(state, rule, 0.1, 30)
+        near, _ = accelerate(replace(state, rough=True), rule, ROUGH_TOLERANCE, 30)
+        state = replace(near, rough=False)
     return accelerate(_finer(state, approximation, rule), rule, tolerance, MOST_QUICK_STEPS)
 
 

@@ -1,5 +1,7 @@
 """The logistic likelihood, and its expectations under a Gaussian predictor."""
 
+import math
+
 import numpy as np
 from scipy import special
 
@@ -23,18 +25,17 @@ def _probit_mixture(size: int) -> tuple[Floats, Floats]:
     return 2 * np.exp(nodes), vectors[0] ** 2
 
 
-def _probit_as_tanh(size: int) -> Floats:
-    """Coefficients of p, highest first, such that 2 Phi(z) = 1 + tanh(z p(z^2))."""
-    score = np.linspace(0.01, _FAR, 300)
-    exact = (special.log_ndtr(score) - special.log_ndtr(-score)) / (2 * score)
-    return np.polyfit(score**2, exact, size - 1, w=score * special.ndtr(-score))
+def _tail_polynomial(size: int) -> Floats:
+    """Highest first, p with Phi(-z) = exp(-z^2 / 2) t p(t) to 1e-6, at t = 1 / (1 + _BEND z)."""
+    score = np.linspace(0, 6, 300)[:, None]
+    basis = np.exp(-(score**2) / 2) / (1 + _BEND * score) ** np.arange(size, 0, -1)
+    return np.linalg.lstsq(basis, special.ndtr(-score[:, 0]))[0]
 
 
-# Beyond this normal score, Phi is 0 or 1 in single precision.
-_FAR = 5.5
+_BEND = 0.27
 # Cells are taken this many at a time, so that they stay in the cache.
-_CHUNK = 16_384
-_MIXTURE, _SHORT_MIXTURE, _TANH = _probit_mixture(10), _probit_mixture(6), _probit_as_tanh(5)
+_CHUNK = 8192
+_MIXTURE, _SHORT_MIXTURE, _TAIL = _probit_mixture(10), _probit_mixture(6), _tail_polynomial(4)
 
 
 def moderated_sigmoid(mean: Floats, variance: Floats) -> Floats:
@@ -73,22 +74,23 @@ def expected_sigmoid(mean: Floats, variance: Floats) -> tuple[Floats, Floats]:
     value, derivative = np.empty_like(means), np.empty_like(means)
     for start in range(0, len(means), _CHUNK):
         cells = slice(start, start + _CHUNK)
-        slope = 1 / np.sqrt(variances[cells] + scales[:, None] ** 2)
-        score = means[cells] * slope
-        value[cells] = weights @ (_single_probit(score) if single else special.ndtr(score))
+        size, sd = np.abs(means[cells]), variances[cells] + scales[:, None] ** 2
+        density = -0.5 / math.log(2) * size**2 / sd
         # Clipping keeps the density clear of subnormal numbers, which are slow.
-        slope *= np.exp(np.maximum(-0.5 * score**2, -60))
-        derivative[cells] = weights @ slope / (2 * np.pi) ** 0.5
+        np.exp2(density.clip(-80, 0, out=density), out=density)
+        np.sqrt(sd, out=sd)
+        tail = _single_tail(size, sd, density) if single else special.ndtr(-size / sd)
+        value[cells] = 0.5 + np.sign(means[cells]) * (0.5 - weights @ tail)
+        derivative[cells] = weights / (2 * np.pi) ** 0.5 @ np.divide(density, sd, out=sd)
     return value.reshape(mean.shape), derivative.reshape(mean.shape)
 
 
-def _single_probit(score: Floats) -> Floats:
-    """Phi from functions that NumPy vectorises, as SciPy's is not."""
-    square = np.minimum(score**2, _FAR**2)
-    total = square * float(_TANH[0])
-    for coefficient in _TANH[1:-1].tolist():
+def _single_tail(size: Floats, sd: Floats, density: Floats) -> Floats:
+    """Phi(-size / sd) from functions that NumPy vectorises, as SciPy's is not."""
+    ratio = sd + _BEND * size
+    total = np.divide(sd, ratio, out=ratio) * float(_TAIL[0])
+    for coefficient in _TAIL[1:].tolist():
         total += coefficient
-        total *= square
-    total += float(_TANH[-1])
-    total *= score
-    return 0.5 + 0.5 * np.tanh(total)
+        total *= ratio
+    total *= density
+    return total

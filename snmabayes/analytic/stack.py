@@ -6,12 +6,13 @@ import numpy as np
 
 from snmabayes.analytic.covariance import Covariance, weighted_gram
 from snmabayes.analytic.linalg import inverse
+from snmabayes.analytic.pairs import Pairs
 from snmabayes.analytic.statistics import OwnLinks, Statistics, removal_cost
 from snmabayes.arrays import Floats, Ints
 from snmabayes.model.regression import Hyperparameters, Regression
 
-# A stack holds about this many numbers, and a strip of products of columns that many.
-STACK_SIZE, STRIP_SIZE = 3_000_000, 400_000
+# A stack holds about this many numbers.
+STACK_SIZE = 3_000_000
 # Fewer targets than this do not repay forming the products of columns.
 LEAST_STACK = 16
 # The trace of prior variance times information bounds the condition number. Below this, a
@@ -26,7 +27,12 @@ class Stack:
     """
 
     def __init__(
-        self, regression: Regression, hyper: Hyperparameters, curvature: Floats, block: Ints
+        self,
+        regression: Regression,
+        hyper: Hyperparameters,
+        curvature: Floats,
+        block: Ints,
+        pairs: Pairs | None = None,
     ) -> None:
         self.site_columns = regression.site_columns
         self.prior = regression.column_variance(hyper)
@@ -36,7 +42,9 @@ class Stack:
         self.prior_precision[own.cells] = 1 / own.variance
         signal = (regression.inputs**2 @ self.prior) @ curvature
         precision = curvature.dtype if signal.max() < MOST_SINGLE_SIGNAL else float
-        self.grams = _grams(regression.inputs.astype(precision), curvature.astype(precision))
+        if pairs is None or pairs.inputs.dtype != precision:
+            pairs = Pairs(regression.inputs.astype(precision, copy=False))
+        self._pairs, self.grams = pairs, pairs.grams(curvature.astype(precision, copy=False))
         diagonal = np.einsum("tcc->ct", self.grams)
         information = diagonal.copy()
         diagonal += self.prior_precision
@@ -51,12 +59,10 @@ class Stack:
         return self.matrices[target]
 
     def variance(self, inputs: Floats) -> Floats:
-        half = np.zeros((len(inputs), len(self.matrices)), self.matrices.dtype)
-        for strip, products in _strips(inputs.astype(half.dtype, copy=False)):
-            entries = self.matrices[:, strip, strip.start :].copy()
-            entries[..., : entries.shape[1]] /= 2
-            half += products.T @ entries.reshape(len(entries), -1).T
-        return np.maximum(2 * half, 0, dtype=inputs.dtype)
+        pairs = self._pairs
+        if inputs is not pairs.inputs:
+            pairs = Pairs(inputs.astype(self.matrices.dtype, copy=False))
+        return pairs.forms(self.matrices).clip(0, np.inf).astype(inputs.dtype, copy=False)
 
     def prior_pull(self, mean: Floats, *, centred: bool = True) -> Floats:
         return self.own.pull(mean, self.prior, centred=centred)
@@ -91,7 +97,7 @@ Covariances = Covariance | Stack
 
 
 def covariances(
-    regression: Regression, hyper: Hyperparameters, curvature: Floats
+    regression: Regression, hyper: Hyperparameters, curvature: Floats, pairs: Pairs | None = None
 ) -> Iterator[tuple[slice, Covariances]]:
     """Runs of targets with their covariances, under a (row, 1) or (row, target) curvature."""
     targets = np.arange(regression.n_targets)
@@ -101,30 +107,7 @@ def covariances(
     for position, block in enumerate(np.array_split(targets, count)):
         run = slice(block[0], block[-1] + 1)
         if stacked:
-            yield run, Stack(regression, hyper, curvature[:, run], block)
+            yield run, Stack(regression, hyper, curvature[:, run], block, pairs)
         else:
             gram = weighted_gram(regression.inputs, curvature[:, position])
             yield run, Covariance(regression, hyper, gram, block)
-
-
-def _grams(inputs: Floats, curvature: Floats) -> Floats:
-    """(target, column, column) X' diag(curvature) X."""
-    grams = np.empty((curvature.shape[1], inputs.shape[1], inputs.shape[1]), inputs.dtype)
-    for strip, products in _strips(inputs):
-        entries = grams[:, strip, strip.start :]
-        entries[:] = found = (curvature.T @ products.T).reshape(entries.shape)
-        grams[:, strip.start :, strip] = found.mT
-    return grams
-
-
-def _strips(inputs: Floats) -> Iterator[tuple[slice, Floats]]:
-    """A few columns at a time, with their (pair, row) products with themselves and later ones.
-
-    Over these pairs, the work of all targets is one matrix product, and half is saved by symmetry.
-    """
-    columns = inputs.T.copy()
-    width = int(np.clip(STRIP_SIZE // max(columns.size, 1), 1, 8))
-    for start in range(0, len(columns), width):
-        strip = slice(start, start + width)
-        products = columns[strip, None] * columns[start:]
-        yield strip, products.reshape(len(products) * products.shape[1], len(inputs))

@@ -12,6 +12,7 @@ from snmabayes.analytic.bernoulli import BernoulliState, new_prior, starting_pri
 from snmabayes.analytic.covariance import Covariance, weighted_gram
 from snmabayes.analytic.dual import Dual
 from snmabayes.analytic.events import Events
+from snmabayes.analytic.pairs import Pairs
 from snmabayes.analytic.statistics import Statistics
 from snmabayes.analytic.updates import Rule
 from snmabayes.arrays import Floats, Ints
@@ -82,6 +83,7 @@ class WideState:
         slope, _ = self.events.expand(self.approximation, self.logit, covariance.variance(inputs))
         cross = inputs.T @ (curvature * self.logit + regression.tempering * slope)
         mean = covariance.gaussian_mean(cross)
+        pairs = Pairs(inputs.astype(self.events.precision, order="C"))
         return BernoulliState(
-            regression, self.approximation, hyper, self.events, mean, curvature, pace=None
+            regression, self.approximation, hyper, self.events, pairs, mean, curvature, pace=None
         )

@@ -28,7 +28,8 @@ def test_covariances_are_the_dense_inverse_however_they_are_cut(
 ):
     regression, hyper, curvature, mean, _ = case
     monkeypatch.setattr(stack, "STACK_SIZE", stack_size)
-    monkeypatch.setattr(stack, "STRIP_SIZE", strip_size)
+    monkeypatch.setattr("snmabayes.arrays.RUN_SIZE", strip_size)
+    monkeypatch.setattr("snmabayes.analytic.pairs.MOST_KEPT", strip_size)
     monkeypatch.setattr(stack, "LEAST_STACK", 2)
     oracle, posterior = Oracle(regression), Posterior(regression, hyper, mean, curvature)
     phi = oracle.phi

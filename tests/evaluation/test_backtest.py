@@ -93,12 +93,12 @@ def test_changing_held_out_events_changes_no_selection_or_forecast():
 def test_a_fold_is_what_a_user_would_have_got_at_the_time(cases, result):
     fit = sb.select(cases[:78], 3)
     assert result.sentinels["snmabayes", 3, 2] == fit.sentinels
-    expected = fit.forecast(cases[77:99]).to_frame()
+    expected = (forecast := fit.forecast(cases[77:99])).to_frame()
     found = result.forecasts[3].to_frame().tail(len(expected)).reset_index(drop=True)
     pd.testing.assert_frame_equal(found, expected, rtol=1e-3, atol=1e-3)
     np.testing.assert_array_equal(result.observed, cases[55:])
-    totals = result.forecasts[3].totals(count=400).mean("draw")
-    np.testing.assert_allclose(totals, result.forecasts[3].mean.sum("site"), rtol=0.15)
+    totals = (each.summed().quantile(0.9)[-22:] for each in (result.forecasts[3], forecast))
+    np.testing.assert_allclose(*totals, rtol=1e-3)
 
 
 def test_scores_match_their_definitions(cases):
