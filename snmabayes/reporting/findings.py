@@ -99,7 +99,7 @@ def trust(fit: Fit, evidence: Evidence, validation: Validation | None) -> list[F
                     f"only {counted(rows, step_name(fit))}, so its figures are rough.",
                 )
             )
-        found.append(calibration(fit, held))
+        found += [calibration(fit, held), *_of_total(fit, held)]
         # Without enough rows for a test, resampling them shows nothing either.
         if evidence.stability is not None and fit.k < len(fit.sites):
             found += _firmness(fit, evidence.stability)
@@ -143,6 +143,15 @@ def checked(validation: Validation | None) -> Finding:
         questions = table.loc[table["verdict"] == validation.verdict, "question"].unique()
         detail += f" In doubt: {'; '.join(_DOUBTS[question] for question in questions)}."
     return Finding(tone, f"{method}: {validation.verdict}.", detail)
+
+
+def _of_total(fit: Fit, held: HeldOut) -> list[Finding]:
+    """The total has a calibration of its own, which can fail where the sites' holds."""
+    shares = [each.breakdown["coverage"].get((fit.k, "total")) for each in (held.now, held.own)]
+    least = round(float(np.fmin.reduce(np.array(shares, dtype=float))), 2)
+    detail = f"only {percent(least)} of totals fell in the 90% range."
+    narrow = least < COVERAGE[0]
+    return [Finding("warning", "The ranges of the total are too narrow:", detail)] * narrow
 
 
 def _firmness(fit: Fit, stability: Stability) -> list[Finding]:

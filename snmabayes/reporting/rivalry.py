@@ -25,11 +25,13 @@ _RIVALS = {
     "gp_mi": "sites picked by mutual information",
     "qr": "sites picked by QR pivoting",
 }
+_OTHERS = {"worse": "Also better", "tie": "A tie", "better": "Worse in either score"}
 
 
 def alternatives(fit: Fit, held: HeldOut) -> Finding:
     """Losses come first. Without any, the headline is about what a planner would do unaided."""
-    verdicts = _verdicts(rivals_at(held.rivals, fit.k).drop(ALL, level="rival", errors="ignore"))
+    rivals = rivals_at(held.rivals, fit.k).drop(ALL, level="rival", errors="ignore")
+    verdicts = _verdicts(rivals)
     if verdicts.empty:
         return Finding("neutral", "No alternative was among the tests.")
     names = dict(_RIVALS)
@@ -60,7 +62,11 @@ def alternatives(fit: Fit, held: HeldOut) -> Finding:
             detail += " That is usual where all sites cost the same."
         found = Finding("neutral", headline, detail)
     details = [found.detail]
-    for outcome, words in (("worse", "Also better"), ("tie", "A tie"), ("better", "Clearly worse")):
+    for score, row in rivals.loc[lead].drop(verdicts.loc[lead, "score"]).iterrows():
+        details.append(f"The {COMPARED[score]} is {gap(pair_of(row))} theirs{doubt(pair_of(row))}.")
+        if "wis" in (score, verdicts.loc[lead, "score"]):
+            details.append("The WIS scores the ranges as well as the forecast.")
+    for outcome, words in _OTHERS.items():
         if len(others := verdicts.index[verdicts["outcome"] == outcome].drop(lead, "ignore")):
             details.append(f"{words}: {', '.join(names[rival] for rival in others)}.")
     return Finding(found.tone, found.headline, " ".join(details).strip())

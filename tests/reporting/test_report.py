@@ -47,7 +47,14 @@ def test_every_part_is_there_and_names_are_text(case):
 @pytest.mark.parametrize(
     ("changed", "claims"),
     [
-        ({}, ["the RMSE is 33% lower than with the largest sites", "Clearly worse:"]),
+        (
+            {},
+            [
+                "the RMSE is 33% lower than with the largest sites",
+                "The WIS is 33% lower than theirs",
+                "Worse in either score:",
+            ],
+        ),
         (
             {("largest", "snmabayes"): 0.8},
             ["1 of 3 alternatives did better", "25% higher than with the largest sites"],
