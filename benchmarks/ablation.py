@@ -27,11 +27,11 @@ BOTH: dict[str, dict[str, Any]] = {
     'criterion="gamma"': {"criterion": "gamma"},
     "intercept=False": {"intercept": False},
     "seasons=()": {"seasons": ()},
+    "calibration=False": {"calibration": False},
 }
 GAUSSIAN: dict[str, dict[str, Any]] = {
     'transform="none"': {"transform": "none"},
     'terms="linear"': {"terms": "linear"},
-    "calibration=False": {"calibration": False},
 }
 
 
@@ -41,32 +41,19 @@ def backtest(panel: pd.DataFrame, model: sb.Model) -> Any:
     return sb.backtest(panel, sizes, model=model, baselines=(), folds=FOLDS)
 
 
-def total_coverage(result: Any) -> float:
-    """How often the 90 % interval of the sum over all sites held, where all were observed."""
-    truth = result.observed.sum(axis="columns", skipna=False).to_numpy()
-    held = []
-    for forecast in result.forecasts.values():
-        low, high = forecast.totals(count=300).quantile([0.05, 0.95], "draw").round()[..., 0]
-        held.append(((low <= truth) & (truth <= high))[~np.isnan(truth)].mean())
-    return float(np.mean(held))
-
-
 def main(folder: str) -> None:
     warnings.simplefilter("ignore", sb.DataWarning)
-    rows, totals = {}, {}
+    rows = {}
     for path in sorted(Path(folder).glob("*.csv")):
         print(path.stem, file=sys.stderr)
         panel = sb.read_panel(path)
         default = backtest(panel, sb.Model())
-        totals[path.stem] = total_coverage(default)
         changes = BOTH | (GAUSSIAN if "rmse" in default.curve else {})
         models = {name: sb.Model(**fields) for name, fields in changes.items()}
         for name, model in (models | {"Model.paper()": sb.Model.paper()}).items():
             ratios = (backtest(panel, model).curve / default.curve).filter(LOSSES)
             rows[name, path.stem] = np.log(ratios).mean()
     print(np.exp(pd.DataFrame(rows).T.groupby(level=0).mean()).round(3).to_string())
-    print("\nCoverage of the 90 % interval of the total, default model:")
-    print(pd.Series(totals).round(2).to_string())
 
 
 if __name__ == "__main__":

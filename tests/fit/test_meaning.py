@@ -53,3 +53,16 @@ def test_a_fits_model_repeats_its_selection(seed):
     again = sb.select(cases, 3, model=fit.model)
     assert list(again.ranking.index) == list(fit.ranking.index)
     assert_allclose(again.network, fit.network)
+
+
+@pytest.mark.parametrize("shift", [0, -20])
+def test_the_fitted_numbers_rebuild_the_mean_as_the_manual_says(shift):
+    cases = CASES + shift
+    fit = sb.select(cases, 2, model=sb.Model(calibration=False, nonnegative=not shift))
+    found, root = fit.parameters, fit.model.transform == "sqrt"
+    z = cases[fit.sentinels].to_numpy() ** (0.5 if root else 1) / found["scale"].item()
+    terms = np.stack([z[1:-1], z[1:-1] - z[:-2]], axis=-1) - found["term_offset"].to_numpy()
+    shared = sb.regression_data(fit)["shared_inputs"].to_numpy() @ found["shared_mean"].to_numpy()
+    mean = found["offset"].to_numpy() + np.einsum("ria,iaj->rj", terms, fit.network) + shared
+    median = fit.forecast(cases).quantile(0.5)[1:-1, 0] ** (0.5 if root else 1)
+    assert_allclose(median, (mean.clip(0) if root else mean) * found["scale"].item(), atol=1e-8)
