@@ -60,6 +60,6 @@ def counted(number: int, noun: str) -> str:
 def warn(message: str, category: type[Warning] = DataWarning) -> None:
     """Warn, pointing at the caller's line that entered the package."""
     frame, level = sys._getframe(), 1
-    while frame.f_back and frame.f_globals["__name__"].startswith(_PASSED_OVER):
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith(_PASSED_OVER):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)

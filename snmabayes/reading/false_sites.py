@@ -38,7 +38,9 @@ def restating_sites(block: Block, reading: Reading) -> np.ndarray:
 
 
 def _restates(values: np.ndarray, times: np.ndarray, *, lines: bool) -> bool:
-    if not (values >= 0).all():
+    seen = ~np.isnan(values)
+    values, times, rows = values[seen], times[seen], np.flatnonzero(seen)
+    if len(rows) < max(0.75 * len(seen), 3) or (values < 0).any():
         return False
     dates = pd.DatetimeIndex(times) if times.dtype.kind == "M" else None
     years = times if dates is None else dates.year.to_numpy()
@@ -49,7 +51,7 @@ def _restates(values: np.ndarray, times: np.ndarray, *, lines: bool) -> bool:
             return True
     if len(values) < _ENOUGH_ROWS or not np.ptp(values) or not lines:
         return False
-    line = _is_line(values, times.astype(np.int64)) or _is_line(values, np.arange(len(values)))
+    line = _is_line(values, times.astype(np.int64)) or _is_line(values, rows)
     if line and (len(values) > 2 * _ENOUGH_ROWS or values.min() > 10_000):
         return True
     if dates is None:

@@ -66,9 +66,12 @@ def test_periods_of_unequal_length_are_refused_with_advice_that_works(read, refu
         lambda days: 40_000 + np.arange(len(days)),
     ],
 )
-def test_a_column_that_restates_the_time_is_no_site(read, code):
+@pytest.mark.parametrize("blank", [False, True])
+def test_a_column_that_restates_the_time_is_no_site(read, code, blank):
     table = COUNTS.rename_axis("date")
-    table.insert(0, "zzz", code(COUNTS.index))
+    table.insert(0, "zzz", pd.Series(code(COUNTS.index), table.index, object))
+    if blank:
+        table.iloc[3, 0] = ""
     found = read(table.to_csv().encode())
     assert list(found.panel) == list(COUNTS)
     assert "zzz" in found.notes
