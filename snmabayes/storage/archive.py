@@ -23,11 +23,6 @@ FORMAT_VERSION = 2
 LARGEST_UNPACKED = 8_000_000_000
 
 
-class _Kept(io.BytesIO):
-    def close(self) -> None:
-        """Older releases of xarray close what they write to."""
-
-
 def write_archive(
     path: PathLike, kind: str, header: Mapping[str, Any], arrays: Mapping[str, Floats | xr.Variable]
 ) -> None:
@@ -47,7 +42,7 @@ def write_archive(
         "checksum": _checksum(text, {name: v.to_numpy() for name, v in variables.items()}),
     }
     packed = {name: {"zlib": True, "complevel": 1} for name, v in variables.items() if v.size > 999}
-    content = _Kept()
+    content = io.BytesIO()
     # In memory, since the HDF5 library crashes on a full disk; and its callbacks swallow Ctrl-C.
     with uninterrupted():
         xr.Dataset(variables, attrs=attrs).to_netcdf(content, engine="h5netcdf", encoding=packed)
