@@ -65,18 +65,20 @@ class Calibration:
 def _fit_variance(
     squares: Floats, level: Floats, weights: Floats, some: Ints, root: bool
 ) -> tuple[Floats, Floats, Floats]:
-    """The coefficients, site variances and site factors that fit squared errors."""
+    """The coefficients, site variances and site factors that fit `squares`, which is used up."""
     typical = max(float(np.nanmean(squares)), 1e-20)
     site_variance = np.where(np.isnan(squares).all(axis=0), typical, column_means(squares))
     # Without a floor, long runs of exact zeros would drive a variance to nothing.
-    squares = np.nan_to_num(squares) + 1e-3 * site_variance + 1e-9 * typical
-    means = np.array([1, site_variance.mean(), level.mean(), np.mean(level**2)])
+    np.nan_to_num(squares, copy=False)
+    squares += 1e-3 * site_variance + 1e-9 * typical
+    squares *= weights
+    means = np.array([1, site_variance.mean(), level.mean(), np.vdot(level, level) / level.size])
     means = np.append(means, means[1] * means[2])
     coefficients = typical / 4 / np.where(means > 0, means, 1.0)
     # A constant falls slowly under these updates, and would swamp the smallest sites.
     coefficients[0] = np.exp(np.log(site_variance + 1e-9 * typical).mean()) / 4
     coefficients[1 if root else 4] = 0
-    by_site, activity = (weights, weights * squares, level, site_variance), _activity(level)
+    by_site, activity = (weights, squares, level, site_variance), _activity(level)
     cells = _Cells(*by_site, activity=activity)
     sample = _Cells(*(array[..., some] for array in by_site), activity=activity)
     site_factor = np.ones(len(some))

@@ -162,6 +162,7 @@ class Forecaster:
         calibration = Calibration.fit(
             residuals, level, leverage, weights, root=design.transform.root
         )
+        del residuals, weights
         if self.horizon == 0 and self.unwatched.any():
             # A sentinel's present is in doubt only when it is silent, and its gap says how much.
             calibration.site_factor[self.basis.sites] = 1e-3
