@@ -9,8 +9,8 @@ from snmabayes.errors import listing
 from snmabayes.reading.block import Block
 from snmabayes.reading.options import Reading
 
-# So many rows do not agree with a calendar or a sum by chance.
-_ENOUGH_ROWS = 8
+# So many rows do not agree with a calendar or a sum by chance, and so many are looked at.
+_ENOUGH_ROWS, _MOST_ROWS = 8, 300
 
 
 def restating_sites(block: Block, reading: Reading) -> np.ndarray:
@@ -18,7 +18,7 @@ def restating_sites(block: Block, reading: Reading) -> np.ndarray:
     names = reading.hint("restating") or []
     found = np.array([site in names for site in block.sites])
     if not reading.before and block.layout in ("wide", "time across") and len(block.times) > 2:
-        order, count = np.argsort(block.times), len(block.sites)
+        order, count = np.argsort(block.times)[:_MOST_ROWS], len(block.sites)
         outer = sorted({*range(min(6, count)), *range(max(count - 3, 0), count)})
         values, times = block.values[:, outer][order], block.times[order]
         # Where every site is a straight line, as in a made-up example, a line shows nothing.
@@ -73,7 +73,7 @@ def sums_of_sites(known: np.ndarray) -> dict[int, np.ndarray]:
     order = np.argsort(sums)[np.sort(sums) > 0]
     if len(order) < 3:
         return {}
-    rows = np.argsort(-known[:, order[-1]])[:300]
+    rows = np.argsort(-known[:, order[-1]])[:_MOST_ROWS]
     some = known[rows][:, order]
     some = some / np.sqrt(np.abs(some).sum(axis=1, keepdims=True) + 1)
     # What the smaller sites leave unexplained of each site. With few rows, that is nothing.
