@@ -3,19 +3,15 @@
 from collections.abc import Hashable, Iterable
 
 import numpy as np
-import pandas as pd
 
 from snmabayes.arrays import Floats, Ints, column_means
 from snmabayes.charts.chart import Axis, Cells, Chart
-from snmabayes.charts.maps import Atlas
 from snmabayes.errors import InputError, check_choice
 from snmabayes.fit.fit import Fit
-from snmabayes.panel.places import Places
 from snmabayes.selection.constraints import positions
 
 # What a phone's width and a page's height can show with every name legible.
 MOST_SENTINELS, MOST_SITES = 12, 30
-COORDINATES = ["longitude", "latitude"]
 _TERMS = {"linear": "latest reading", "change": "latest change"}
 
 
@@ -48,16 +44,6 @@ def network(fit: Fit, term: str | None = None, sites: Iterable[Hashable] | None 
         Axis.of_names(fit.sites[rows], _some_of("Site forecast", len(rows), len(fit.sites))),
         [Cells(mean, sd, float(f"{limit:.2g}"), "Link")],
     )
-
-
-def site_map(fit: Fit, table: pd.DataFrame) -> Chart:
-    """`table` has a row for each of the fit's sites, and some are `located`."""
-    return Atlas.of(Places(table)).sentinels(fit.path.order[: fit.k])
-
-
-def located(table: pd.DataFrame) -> pd.Series:
-    """By site, whether it has both coordinates."""
-    return table.reindex(columns=COORDINATES).notna().all(axis=1)
 
 
 def _links(fit: Fit) -> tuple[Floats, Floats]:

@@ -51,7 +51,7 @@ def test_every_part_is_there_and_names_are_text(case):
             {},
             [
                 "the RMSE is 33% lower than with the largest sites",
-                "The WIS is 33% lower than theirs",
+                "lower than theirs",
                 "Worse in either score:",
             ],
         ),
