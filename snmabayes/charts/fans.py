@@ -148,9 +148,8 @@ class Fans:
         places = replace(places, table=places.table[counted])
         weights = places.weights().reindex(self.forecast.sites, fill_value=0.0)
         observed = with_totals(self.observed[:, counted], places)[:, -1:]
-        chart = replace(self, forecast=weighted(self.forecast, weights), observed=observed).column(
-            0
-        )
+        summed = replace(self, forecast=weighted(self.forecast, weights), observed=observed)
+        chart = summed.column(0)
         label = "Mean rate" if places.rates else "Total"
         label = "Sites with an event" if self.distribution.events else label
         return replace(chart, title="All sites together", y=replace(chart.y, label=label))

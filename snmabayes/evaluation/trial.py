@@ -135,8 +135,10 @@ def _picks(
 def _ridge(fold: Fold, basis: Basis, weights: Floats, horizon: int) -> Predictive:
     arrived = fold.arrived(basis, horizon)
     forecast = ridge_forecast(basis, arrived.readings[arrived.origins], weights, horizon)
-    known = np.where(np.isin(np.arange(len(weights)), basis.sites), fold.observed, np.nan)
-    return forecast if horizon else replace(forecast, known=known)
+    if horizon:
+        return forecast
+    watched = np.isin(np.arange(len(weights)), basis.sites)
+    return replace(forecast, known=np.where(watched, fold.observed, np.nan))
 
 
 def _in_groups(fold: Fold, order: Ints, weights: Floats, whole: bool) -> Tally:

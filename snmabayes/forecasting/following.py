@@ -16,7 +16,7 @@ from snmabayes.panel.panel import Panel
 from snmabayes.panel.timeline import Timeline
 
 # A report's standardised error is cut here, so that a mistyped one cannot carry the forecast off.
-LARGEST_ERROR = 4.0
+LARGEST_SURPRISE = 4.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -165,4 +165,4 @@ def _errors(
         location, spread = part.location, np.sqrt(part.variance + part.gap_variance)
         reports = forecaster.basis.design.transform.forward(reports)
     location, spread = (timeline.shift(array, -forecaster.horizon) for array in (location, spread))
-    return np.clip((reports - location) / spread, -LARGEST_ERROR, LARGEST_ERROR)
+    return np.clip((reports - location) / spread, -LARGEST_SURPRISE, LARGEST_SURPRISE)
