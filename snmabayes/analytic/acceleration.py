@@ -21,6 +21,8 @@ REACH = 3.0
 # A variance of 0 is always a fixed point, and blends are drawn to it even where plain steps
 # leave it. So they never hold back a growing variance whose influence is below this.
 WEAK = 0.2
+# About this many cells of the curvature speak for all in the choice of a blend.
+ENOUGH_CELLS = 10_000
 
 
 def accelerate(
@@ -46,11 +48,13 @@ def accelerate(
 
 def _residual(old: BernoulliState, new: BernoulliState, influence: Floats) -> Floats:
     """The step as one vector, with each part on a relative scale."""
+    step = min(new.curvature.size // ENOUGH_CELLS, len(new.curvature) // 50)
+    curvature = new.curvature[rows := slice(0, None, max(step, 1))]
     parts = [
         np.log(new.hyper.variances / old.hyper.variances) * influence / np.sqrt(len(influence)),
         (new.hyper.persistence - old.hyper.persistence) / 5,
         (new.mean - old.mean).ravel() / (np.linalg.norm(new.mean) + 1e-6),
-        (new.curvature - old.curvature).ravel() / (np.linalg.norm(new.curvature) + 1e-6),
+        (curvature - old.curvature[rows]).ravel() / (np.linalg.norm(curvature) + 1e-6),
     ]
     return np.concatenate(parts, dtype=old.events.precision)
 

@@ -10,9 +10,8 @@ approximations differ in the curvature:
 """
 
 import operator
-from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from functools import reduce
+from functools import partial, reduce
 
 import numpy as np
 
@@ -20,10 +19,11 @@ from snmabayes.analytic import updates
 from snmabayes.analytic.events import Events
 from snmabayes.analytic.pairs import Pairs
 from snmabayes.analytic.rough import Rough
-from snmabayes.analytic.stack import Covariances, covariances
+from snmabayes.analytic.stack import Covariances, covariance_of, runs_of
 from snmabayes.analytic.statistics import Statistics
 from snmabayes.analytic.updates import Rule
 from snmabayes.arrays import Floats, Ints
+from snmabayes.execution.guards import spread
 from snmabayes.model.regression import Hyperparameters, Regression
 
 PER_TARGET = ("jaakkola", "quadrature")
@@ -87,18 +87,9 @@ class BernoulliState:
     ) -> tuple["BernoulliState", Statistics, float]:
         """One E-step and one M-step. Returns the next state, the statistics and the change."""
         regression, hyper = self.regression, self.hyper
-        found: Iterable[tuple[slice, Covariances]]
-        if self.rough:
-            found = [(slice(None), Rough(regression, hyper, self.curvature))]
-        else:
-            found = covariances(regression, hyper, self.curvature, self.pairs)
-        means, curvatures, parts, rises = zip(
-            *(
-                self._improve(run, covariance, rule, None if weights is None else weights[run])
-                for run, covariance in found
-            ),
-            strict=True,
-        )
+        runs = [slice(None)] if self.rough else runs_of(regression, self.curvature)
+        found = spread(partial(self._improve, rule=rule, weights=weights), runs, least=1)
+        means, curvatures, parts, rises = zip(*found, strict=True)
         statistics, curvature, pace = reduce(operator.add, parts), np.hstack(curvatures), self.pace
         # Each covariance answers for the targets that share it.
         rise = np.concatenate(rises).reshape(curvature.shape[1], -1).mean(axis=1)
@@ -126,10 +117,12 @@ class BernoulliState:
         )
 
     def _improve(
-        self, run: slice, covariance: Covariances, rule: Rule, weights: Floats | None
+        self, run: slice, rule: Rule, weights: Floats | None
     ) -> tuple[Floats, Floats, Statistics, Floats]:
         """For a run of targets: the mean, the curvature, the statistics, and each one's gain."""
-        inputs = self.pairs.inputs
+        given, inputs = (self.regression, self.hyper, self.curvature), self.pairs.inputs
+        covariance = Rough(*given) if self.rough else covariance_of(*given, run, self.pairs)
+        weights = None if weights is None else weights[run]
         variance, shared = covariance.variance(inputs), self.curvature.shape[1] == 1
         mean, rises = self.mean[:, run], []
         for _ in range(1 if shared or self.rough or len(mean) < MANY_COLUMNS else SWEEPS):

@@ -11,8 +11,8 @@ from snmabayes.model.regression import Hyperparameters, Regression
 class Covariance:
     """Sigma = inv(diag(1 / gamma) + gram) of Theorem 1, for a block of targets.
 
-    `gram` is X' diag(curvature) X. A target that is also an input has a wider prior on its
-    own links, which adds `reach @ own_covariance @ reach'` of rank n_terms to its Sigma.
+    `gram` is X' diag(curvature) X, and sets the precision. A target that is also an input has a
+    wider prior on its own links, which adds `reach @ own_covariance @ reach'` to its Sigma.
     """
 
     def __init__(
@@ -24,7 +24,7 @@ class Covariance:
         self.site_columns = regression.site_columns
         self.prior = regression.column_variance(hyper)
         self.own = own = OwnLinks.within(regression, hyper, block)
-        self.root = whitener(gram + np.diag(1 / self.prior))
+        self.root = whitener(gram, 1 / self.prior)
         self.matrix = self.root.T @ self.root
         # (link, term, column), and (link, term, term) twice.
         self.reach = self.matrix[own.columns] / self.prior[own.columns][..., None]
@@ -62,9 +62,11 @@ class Covariance:
         """(column, target) the prior's precision times `mean`, less the prior mean if centred."""
         return self.own.pull(mean, self.prior, centred=centred)
 
-    def gaussian_mean(self, cross: Floats, scale: float = 1.0) -> Floats:
-        """(column, target) mu of Theorem 1, from scale * cross = X' diag(curvature) Y."""
-        own, cross = self.own, scale * cross
+    def gaussian_mean(self, cross: Floats) -> Floats:
+        """(column, target) mu of Theorem 1, from cross = X' diag(curvature) Y."""
+        if not len((own := self.own).targets):
+            return self @ cross
+        cross = cross.copy()
         cross[:, own.targets] -= (own.mean @ self.gram[own.columns]).T
         mean = self @ cross
         mean[own.cells] += own.mean
@@ -76,7 +78,7 @@ class Covariance:
         """Summarise the posterior with this (column, target) mean. `weights` asks for costs."""
         own, pull = self.own, self.prior_pull(mean) if pull is None else pull
         # diag(Sigma gram) is 1 - diag(Sigma) / gamma, without its cancellation at small gamma.
-        dof = self._count * np.einsum("ab,ab->a", self.matrix, self.gram)
+        dof = self._count * np.vecdot(self.matrix, self.gram).astype(float)
         if len(own.targets):
             hat = -self.reach
             exact = self.own_information * self.prior[own.columns][..., None]

@@ -8,7 +8,7 @@ import numpy as np
 from snmabayes.analytic.covariance import Covariance
 from snmabayes.analytic.estimation import iterate
 from snmabayes.analytic.gaussian import GaussianState, Moments
-from snmabayes.analytic.targets import Targets
+from snmabayes.analytic.targets import LEAST_TARGETS, Targets
 from snmabayes.arrays import Floats
 from snmabayes.model.regression import Hyperparameters, Regression
 
@@ -16,7 +16,9 @@ FOLDS = 5
 TEMPERINGS = (1.0, 0.5, 0.25, 0.12, 0.06, 0.03)
 
 
-def out_of_fold(regression: Regression, hyper: Hyperparameters) -> tuple[Floats, Floats]:
+def out_of_fold(
+    regression: Regression, hyper: Hyperparameters, precision: type = np.float64
+) -> tuple[Floats, Floats]:
     """Predict each block of rows from the others, in the Gaussian family.
 
     Returns the means, and the leverage x' Sigma x / noise, each (row, target).
@@ -28,11 +30,21 @@ def out_of_fold(regression: Regression, hyper: Hyperparameters) -> tuple[Floats,
         for _ in range(20):
             state, _statistics, _change = state.step("fixed")
         read = replace(read, values=state.targets)
-    means, leverages = np.empty(read.values.shape), np.empty(read.values.shape)
-    for rows, mean, covariance in _folds(regression, hyper, read):
-        means[rows] = mean
-        np.divide(covariance.variance(regression.inputs[rows]), hyper.noise, out=leverages[rows])
-    return means, leverages
+    values, rows, own = read.values, len(read.values), np.sort(regression.sites)
+    if many := values.shape[1] > LEAST_TARGETS * rows + len(own):
+        # The predictions are linear in the targets, so those of the unit vectors give all.
+        block = np.append(own, regression.n_targets + np.arange(rows))
+        read = Targets(np.hstack([values[:, own], np.eye(rows)]), None, block, np.ones(len(block)))
+    means, leverages = (np.empty(read.values.shape, precision) for _ in range(2))
+    for held, mean, covariance in _folds(regression, hyper, read):
+        means[held], leverages[held] = mean, covariance.variance(regression.inputs[held])
+    leverages /= hyper.noise
+    if not many:
+        return means, leverages
+    every = means[:, -rows:] @ values.astype(precision, copy=False)
+    common = np.tile(leverages[:, -1:], values.shape[1])
+    every[:, own], common[:, own] = means[:, :-rows], leverages[:, :-rows]
+    return every, common
 
 
 def choose_tempering(regression: Regression, weights: Floats) -> float:
@@ -65,4 +77,4 @@ def _folds(
         held = inputs[rows := slice(block[0], block[-1] + 1)]
         gram, cross = whole.gram - held.T @ held, whole.cross - held.T @ read.values[rows]
         covariance = Covariance(regression, hyper, curvature * gram, read.block)
-        yield rows, held @ covariance.gaussian_mean(cross, curvature), covariance
+        yield rows, held @ covariance.gaussian_mean(curvature * cross), covariance

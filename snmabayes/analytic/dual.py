@@ -56,7 +56,7 @@ class Dual:
         self._inputs = inputs
         given, unit = regression.inputs.T, np.sqrt(self._prior)[:, None]
         gram = self._scatter(lambda run: np.multiply(given[run], unit[run], out=inputs[run]), unit)
-        self._root = whitener(gram + self._noise * np.eye(len(gram)))
+        self._root = whitener(gram, self._noise)
         self._by_site = inputs[: columns.size].reshape(*columns.shape, -1)
         self._shared = inputs[columns.size :, None]
         self._hat = self._forms(self._by_site, self._whiten)

@@ -7,6 +7,7 @@ import numpy as np
 from snmabayes.analytic import updates
 from snmabayes.analytic.covariance import Covariance
 from snmabayes.analytic.dual import Dual
+from snmabayes.analytic.linalg import MOST_SINGLE_SIGNAL
 from snmabayes.analytic.statistics import Statistics
 from snmabayes.analytic.targets import Targets
 from snmabayes.analytic.updates import Rule
@@ -18,6 +19,8 @@ LEAST_NOISE = 1e-12
 # Past this prior variance times information, the precision loses its prior to rounding.
 # The noise gives way, not gamma, so that data without noise still ranks its sites.
 MOST_SIGNAL = 1e9
+# From this many columns, single precision pays in the primal.
+LEAST_SINGLE_COLUMNS = 128
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +45,7 @@ class GaussianState:
 
     Attributes:
         moments: None in the dual.
-        precision: Of the dual's largest products.
+        precision: Of the largest products, where they can bear it.
     """
 
     regression: Regression
@@ -159,13 +162,26 @@ class GaussianState:
         """The statistics, the mean, and the sum of squared residuals."""
         regression, hyper = self.regression, self.hyper
         curvature = regression.tempering / hyper.noise
-        covariance = Covariance(regression, hyper, curvature * moments.gram, self.read.block)
-        mean = covariance.gaussian_mean(moments.cross, curvature)
+        precision = self._primal_precision(moments, curvature)
+        gram, cross = (
+            np.multiply(moment, curvature, out=np.empty_like(moment, precision))
+            for moment in (moments.gram, moments.cross)
+        )
+        covariance = Covariance(regression, hyper, gram, self.read.block)
+        mean = covariance.gaussian_mean(cross)
         pull = covariance.prior_pull(mean)
-        statistics = covariance.statistics(mean, weights, pull)
         # By the normal equations, mu' X'X mu = mu' X'Y - mu' (prior pull) / curvature.
-        explained = _inner(mean, moments.cross) + _inner(mean, pull) / curvature
-        return statistics, mean, max(moments.total - explained, 0.0)
+        explained = (_inner(mean, cross) + _inner(mean, pull)) / curvature
+        return covariance.statistics(mean, weights, pull), mean, max(moments.total - explained, 0.0)
+
+    def _primal_precision(self, moments: Moments, curvature: float) -> type:
+        """Single, if that is allowed, pays, and can hold both the inverse and the misfit."""
+        prior = self.regression.column_variance(self.hyper)
+        if len(prior) < LEAST_SINGLE_COLUMNS or np.abs(np.log10(prior)).max() > 15:
+            return np.float64
+        strongest = np.sqrt(np.einsum("ab,ab,b->a", moments.gram, moments.gram, prior) @ prior)
+        signal = curvature * max(strongest, moments.total / moments.cross.size)
+        return self.precision if signal < MOST_SINGLE_SIGNAL else np.float64
 
 
 def _primal_moments(inputs: Floats, targets: Floats) -> Moments | None:
@@ -173,5 +189,5 @@ def _primal_moments(inputs: Floats, targets: Floats) -> Moments | None:
 
 
 def _inner(left: Floats, right: Floats) -> float:
-    """`np.vdot` would copy matrices that lie by column."""
-    return float(np.einsum("ab,ab->", left, right))
+    """Along the way that the matrices lie, where `np.vdot` would copy some."""
+    return float(np.vecdot(left, right, axis=int(left.flags.c_contiguous)).sum(dtype=float))

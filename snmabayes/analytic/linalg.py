@@ -9,18 +9,22 @@ from snmabayes.arrays import Floats
 _LEAF, _STACKED_LEAF = 48, 1
 # Matrix products slow down on strips narrower than this.
 _STRIP = 128
+# The trace or the norm of prior variance times information bounds a posterior precision's
+# condition number. Below this it may be inverted in single precision.
+MOST_SINGLE_SIGNAL = 1e4
 
 
-def inverse(matrix: Floats) -> Floats:
-    """The inverse of a symmetric positive definite matrix."""
-    root = whitener(matrix)
+def inverse(matrix: Floats, ridge: Floats | float = 0.0) -> Floats:
+    """Of a symmetric positive definite matrix, with `ridge` added to its diagonal."""
+    root = whitener(matrix, ridge)
     return root.mT @ root
 
 
-def whitener(matrix: Floats) -> Floats:
-    """The lower triangle W with W' W = inverse(matrix)."""
+def whitener(matrix: Floats, ridge: Floats | float = 0.0) -> Floats:
+    """The lower triangle W with W' W = inverse(matrix, ridge)."""
     # Each matrix of the copy lies in LAPACK's order, and is factored where it lies.
     root = np.array(matrix, order="C").mT
+    np.einsum("...aa->...a", root)[:] += ridge
     factor = lapack.spotrf if root.dtype == np.float32 else lapack.dpotrf
     for one in root if root.ndim == 3 else [root]:
         if factor(one, lower=True, overwrite_a=True)[1]:
@@ -45,7 +49,7 @@ def _invert_lower(lower: Floats, leaf: int) -> None:
     if size == 1:
         np.reciprocal(lower, out=lower)
     elif size <= leaf:
-        lower[:] = lapack.dtrtri(lower, lower=True)[0]
+        lower[:] = lapack.get_lapack_funcs("trtri", (lower,))(lower, lower=True)[0]
     else:
         first, second = slice(size // 2), slice(size // 2, None)
         _invert_lower(lower[..., first, first], leaf)

@@ -1,6 +1,6 @@
 """The logistic likelihood, and its expectations under a Gaussian predictor."""
 
-import math
+import functools
 
 import numpy as np
 from scipy import special
@@ -25,17 +25,11 @@ def _probit_mixture(size: int) -> tuple[Floats, Floats]:
     return 2 * np.exp(nodes), vectors[0] ** 2
 
 
-def _tail_polynomial(size: int) -> Floats:
-    """Highest first, p with Phi(-z) = exp(-z^2 / 2) t p(t) to 1e-6, at t = 1 / (1 + _BEND z)."""
-    score = np.linspace(0, 6, 300)[:, None]
-    basis = np.exp(-(score**2) / 2) / (1 + _BEND * score) ** np.arange(size, 0, -1)
-    return np.linalg.lstsq(basis, special.ndtr(-score[:, 0]))[0]
-
-
-_BEND = 0.27
+_MIXTURE = _probit_mixture(10)
 # Cells are taken this many at a time, so that they stay in the cache.
-_CHUNK = 8192
-_MIXTURE, _SHORT_MIXTURE, _TAIL = _probit_mixture(10), _probit_mixture(6), _tail_polynomial(4)
+_CHUNK = 16_384
+# The degrees of `_correction`, and the moderated logit beyond which an event is certain.
+_DEGREES, _CERTAIN = (4, 6), 16.0
 
 
 def moderated_sigmoid(mean: Floats, variance: Floats) -> Floats:
@@ -63,34 +57,67 @@ def bound_curvature(xi: Floats) -> Floats:
 
 
 def expected_sigmoid(mean: Floats, variance: Floats) -> tuple[Floats, Floats]:
-    """E[sigmoid] and E[sigmoid'], with each probit of the mixture integrated exactly.
-
-    Gauss-Hermite nodes would miss the sigmoid's step at the large variances of separable data.
-    They hold to 1e-8, or to 1e-5 if the arguments are in single precision.
-    """
-    single = mean.dtype == np.float32
-    scales, weights = np.array(_SHORT_MIXTURE if single else _MIXTURE, mean.dtype)
+    """E[sigmoid] and E[sigmoid']: to 1e-8, or to 1e-5 if the arguments are in single precision."""
+    method = _by_polynomial if mean.dtype == np.float32 else _by_mixture
     means, variances = mean.ravel(), variance.ravel()
     value, derivative = np.empty_like(means), np.empty_like(means)
     for start in range(0, len(means), _CHUNK):
         cells = slice(start, start + _CHUNK)
-        size, sd = np.abs(means[cells]), variances[cells] + scales[:, None] ** 2
-        density = -0.5 / math.log(2) * size**2 / sd
-        # Clipping keeps the density clear of subnormal numbers, which are slow.
-        np.exp2(density.clip(-80, 0, out=density), out=density)
-        np.sqrt(sd, out=sd)
-        tail = _single_tail(size, sd, density) if single else special.ndtr(-size / sd)
-        value[cells] = 0.5 + np.sign(means[cells]) * (0.5 - weights @ tail)
-        derivative[cells] = weights / (2 * np.pi) ** 0.5 @ np.divide(density, sd, out=sd)
+        value[cells], derivative[cells] = method(means[cells], variances[cells])
     return value.reshape(mean.shape), derivative.reshape(mean.shape)
 
 
-def _single_tail(size: Floats, sd: Floats, density: Floats) -> Floats:
-    """Phi(-size / sd) from functions that NumPy vectorises, as SciPy's is not."""
-    ratio = sd + _BEND * size
-    total = np.divide(sd, ratio, out=ratio) * float(_TAIL[0])
-    for coefficient in _TAIL[1:].tolist():
-        total += coefficient
-        total *= ratio
-    total *= density
-    return total
+def _by_mixture(mean: Floats, variance: Floats) -> tuple[Floats, Floats]:
+    """Each probit is integrated exactly.
+
+    Gauss-Hermite nodes would miss the sigmoid's step at the large variances of separable data.
+    """
+    scales, weights = _MIXTURE
+    sd = np.sqrt(variance + scales[:, None] ** 2)
+    score = np.abs(mean) / sd
+    # Clipping keeps the density clear of subnormal numbers, which are slow.
+    density = np.exp(np.maximum(-0.5 * score**2, -55)) / sd
+    value = 0.5 + np.sign(mean) * (0.5 - weights @ special.ndtr(-score))
+    return value, weights / (2 * np.pi) ** 0.5 @ density
+
+
+def _by_polynomial(mean: Floats, variance: Floats) -> tuple[Floats, Floats]:
+    """The probit approximation, corrected. It takes one exponential where the mixture takes 20."""
+    squared = 1 / (1 + np.pi / 8 * variance)
+    moderation = np.sqrt(squared)
+    logit = (mean * moderation).clip(-_CERTAIN, _CERTAIN)
+    powers = np.ones((_DEGREES[1] + 1, len(mean)), mean.dtype)
+    powers[1] = squared - 0.5
+    for power in range(2, len(powers)):
+        np.multiply(powers[power - 1], powers[1], out=powers[power])
+    factors, *lower = (_correction() @ powers).reshape(-1, 2, len(mean))
+    size = _size(logit)
+    for coefficients in lower:
+        factors *= size
+        factors += coefficients
+    odds = np.exp(-logit * factors[0])
+    value = 1 / (1 + odds)
+    return value, odds * value * value * moderation * factors[1]
+
+
+def _size(logit: Floats) -> Floats:
+    return 0.5 - 25 / (logit * logit + 25)
+
+
+@functools.cache
+def _correction() -> Floats:
+    """Two polynomials in the moderated logit's `_size` and in the squared moderation less 1/2.
+
+    The first takes that logit to the true one, and the second is the true one's slope. Their rows
+    alternate, from the highest power of the size down. They are fitted to the mixture.
+    """
+    grid = np.meshgrid(np.linspace(0.01, _CERTAIN, 80), np.linspace(0.002, 1, 30))
+    logit, moderation = (values.ravel() for values in grid)
+    value, slope = _by_mixture(logit / moderation, (moderation**-2 - 1) * 8 / np.pi)
+    value = np.minimum(value, 1 - 1e-12)
+    bend = value * (1 - value)
+    basis = np.polynomial.polynomial.polyvander2d(_size(logit), moderation**2 - 0.5, _DEGREES)
+    weight = bend + 1e-7
+    wanted = np.column_stack([special.logit(value) / logit, slope / moderation / bend])
+    fitted = np.linalg.lstsq(weight[:, None] * basis, weight[:, None] * wanted)[0]
+    return np.vstack(fitted.reshape(_DEGREES[0] + 1, -1, 2)[::-1].mT).astype(np.float32)

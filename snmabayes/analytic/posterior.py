@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from snmabayes.analytic.covariance import Covariance, weighted_gram
-from snmabayes.analytic.stack import Covariances, covariances
+from snmabayes.analytic.stack import Covariances, covariance_of, runs_of
 from snmabayes.arrays import Floats, Ints, alike
 from snmabayes.model.regression import Hyperparameters, Regression
 
@@ -34,17 +34,17 @@ class Posterior:
         """Theorem 1, exactly: each target sees only the rows at which it was observed."""
         seen = ~np.isnan(regression.targets)
         precision = regression.tempering / hyper.noise
-        curvature = precision * (seen[:, :1] if seen.all() else seen)
-        cross = precision * (regression.inputs.T @ np.nan_to_num(regression.targets))
-        mean = np.empty_like(cross)
+        complete, targets = seen.all(), regression.targets
+        curvature = precision * (seen[:, :1] if complete else seen)
+        mean = precision * regression.inputs.T @ (targets if complete else np.nan_to_num(targets))
         for block, covariance in _blocks(regression, hyper, curvature):
-            mean[:, block] = covariance.gaussian_mean(cross[:, block])
+            mean[:, block] = covariance.gaussian_mean(mean[:, block])
         return cls(regression, hyper, mean, curvature)
 
     def covariances(self) -> Iterator[tuple[int, Floats]]:
         """Each target, in no set order, with its (column, column) covariance."""
         for block, covariance in _blocks(self.regression, self.hyper, self.curvature):
-            for position, target in enumerate(block):
+            for position, target in enumerate(np.arange(self.regression.n_targets)[block]):
                 yield int(target), covariance.of(position)
 
     def variance(self, inputs: Floats) -> Floats:
@@ -57,7 +57,7 @@ class Posterior:
 
 def _blocks(
     regression: Regression, hyper: Hyperparameters, curvature: Floats
-) -> Iterator[tuple[Ints, Covariances]]:
+) -> Iterator[tuple[Ints | slice, Covariances]]:
     """Targets that were seen at the same rows share a Gaussian covariance."""
     groups = alike(curvature.T)
     if 1 < len(groups) < regression.n_targets / 4:
@@ -65,5 +65,5 @@ def _blocks(
             gram = weighted_gram(regression.inputs, curvature[:, block[0]])
             yield block, Covariance(regression, hyper, gram, block)
     else:
-        for run, covariance in covariances(regression, hyper, curvature):
-            yield np.arange(run.start, run.stop), covariance
+        for run in runs_of(regression, curvature):
+            yield run, covariance_of(regression, hyper, curvature, run)

@@ -1,11 +1,9 @@
 """A covariance per target, for targets whose curvatures differ, as one stack of matrices."""
 
-from collections.abc import Iterator
-
 import numpy as np
 
 from snmabayes.analytic.covariance import Covariance, weighted_gram
-from snmabayes.analytic.linalg import inverse
+from snmabayes.analytic.linalg import MOST_SINGLE_SIGNAL, inverse
 from snmabayes.analytic.pairs import Pairs
 from snmabayes.analytic.statistics import OwnLinks, Statistics, removal_cost
 from snmabayes.arrays import Floats, Ints
@@ -15,9 +13,6 @@ from snmabayes.model.regression import Hyperparameters, Regression
 STACK_SIZE = 3_000_000
 # Fewer targets than this do not repay forming the products of columns.
 LEAST_STACK = 16
-# The trace of prior variance times information bounds the condition number. Below this, a
-# curvature in single precision gets covariances in single precision.
-MOST_SINGLE_SIGNAL = 1e4
 
 
 class Stack:
@@ -45,11 +40,7 @@ class Stack:
         if pairs is None or pairs.inputs.dtype != precision:
             pairs = Pairs(regression.inputs.astype(precision, copy=False))
         self._pairs, self.grams = pairs, pairs.grams(curvature.astype(precision, copy=False))
-        diagonal = np.einsum("tcc->ct", self.grams)
-        information = diagonal.copy()
-        diagonal += self.prior_precision
-        self.matrices = inverse(self.grams)
-        diagonal[:] = information
+        self.matrices = inverse(self.grams, self.prior_precision.T)
 
     def __matmul__(self, right: Floats) -> Floats:
         columns = np.ascontiguousarray(right.T, self.matrices.dtype)[..., None]
@@ -96,18 +87,28 @@ class Stack:
 Covariances = Covariance | Stack
 
 
-def covariances(
-    regression: Regression, hyper: Hyperparameters, curvature: Floats, pairs: Pairs | None = None
-) -> Iterator[tuple[slice, Covariances]]:
-    """Runs of targets with their covariances, under a (row, 1) or (row, target) curvature."""
-    targets = np.arange(regression.n_targets)
-    most = min(STACK_SIZE // regression.inputs.shape[1] ** 2, len(targets))
-    stacked = curvature.shape[1] > 1 and most >= min(LEAST_STACK, len(targets))
-    count = -(-len(targets) // most) if stacked else curvature.shape[1]
-    for position, block in enumerate(np.array_split(targets, count)):
-        run = slice(block[0], block[-1] + 1)
-        if stacked:
-            yield run, Stack(regression, hyper, curvature[:, run], block, pairs)
-        else:
-            gram = weighted_gram(regression.inputs, curvature[:, position])
-            yield run, Covariance(regression, hyper, gram, block)
+def runs_of(regression: Regression, curvature: Floats) -> list[slice]:
+    """The runs of targets that get a `covariance_of` each, under a (row, 1 or target) curvature."""
+    count, targets = curvature.shape[1], regression.n_targets
+    if count == 1:
+        return [slice(0, targets)]
+    most = min(STACK_SIZE // regression.inputs.shape[1] ** 2, targets)
+    if most >= min(LEAST_STACK, targets):
+        # Two halves can have a core each.
+        halves = targets >= 4 * LEAST_STACK and curvature.size * len(regression.groups) > STACK_SIZE
+        count = max(-(-targets // most), 1 + halves)
+    return [slice(run[0], run[-1] + 1) for run in np.array_split(np.arange(targets), count)]
+
+
+def covariance_of(
+    regression: Regression,
+    hyper: Hyperparameters,
+    curvature: Floats,
+    run: slice,
+    pairs: Pairs | None = None,
+) -> Covariances:
+    block = np.arange(run.start, run.stop)
+    if curvature.shape[1] > 1 and len(block) > 1:
+        return Stack(regression, hyper, curvature[:, run], block, pairs)
+    gram = weighted_gram(regression.inputs, curvature[:, run.start])
+    return Covariance(regression, hyper, gram, block)

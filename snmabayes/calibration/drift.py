@@ -6,6 +6,7 @@ import numpy as np
 
 from snmabayes.arrays import Bools, Floats
 from snmabayes.calibration.record import Record
+from snmabayes.calibration.spread import some_sites
 from snmabayes.panel.timeline import Timeline
 
 # Squared standardised errors are cut here, so that one wild reading is not taken for a change.
@@ -76,8 +77,9 @@ def from_the_others(training: Floats, new: Floats) -> tuple[Floats, Floats, Floa
 def drift_rate(record: Record, unwatched: Bools) -> float:
     """The share by which an unwatched site's variance grows in a step after training."""
     lag = max(round(STRETCH * len(record.origins)), 2)
-    weights = record.cell_weights()
-    errors = (np.clip(np.nan_to_num(record.errors()), -3, 3) * np.sqrt(weights))[:, unwatched]
+    some = some_sites(record.spread)
+    record = record.at(some[unwatched[some]])
+    errors = np.clip(np.nan_to_num(record.errors()), -3, 3) * np.sqrt(record.cell_weights())
     if not errors.any() or len(errors) <= lag:
         return 0.0
     return max(float(np.vdot(errors[lag:], errors[:-lag]) / np.vdot(errors, errors)), 0) / lag

@@ -8,6 +8,7 @@ import numpy as np
 
 from snmabayes.analytic.cross_validation import FOLDS
 from snmabayes.arrays import Floats
+from snmabayes.calibration.spread import some_sites
 from snmabayes.model.regression import Regression
 
 # A row's weight halves over this share of the rows.
@@ -21,20 +22,24 @@ SHARE, TOLERATED = 0.4, (1.05, 1.2)
 
 def recent_links(regression: Regression, targets: Floats) -> Floats:
     """(column, target), from complete (row, target) targets."""
-    return _solver(regression, np.zeros(len(targets), dtype=bool)) @ targets
+    return _solver(regression, np.zeros(len(targets), dtype=bool)).astype(targets.dtype) @ targets
 
 
 def recent_out_of_fold(regression: Regression, targets: Floats) -> Floats:
     """(row, target) each block of rows, predicted from the others."""
     found = np.empty_like(targets)
     for rows in np.array_split(everything := np.arange(len(targets)), min(FOLDS, len(targets))):
-        solver = _solver(regression, np.isin(everything, rows))
-        found[rows] = np.linalg.multi_dot([regression.inputs[rows], solver, targets])
+        solver = _solver(regression, np.isin(everything, rows)).astype(found.dtype)
+        found[rows] = np.linalg.multi_dot(
+            [regression.inputs[rows].astype(found.dtype), solver, targets]
+        )
     return found
 
 
 def share_of_recent(residuals: Floats, change: Floats, weights: Floats) -> float:
     """From the posterior's out-of-fold residuals, and the `change` to the recent estimate."""
+    some = some_sites(weights)
+    residuals, change, weights = residuals[:, some], change[:, some], weights[:, some]
     before, after = (np.nansum(weights * (residuals - s * change) ** 2) for s in (0, SHARE))
     return float(np.interp(after / before, TOLERATED, (SHARE, 0))) if before > 0 else 0.0
 

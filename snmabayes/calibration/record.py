@@ -54,11 +54,12 @@ class Record:
         size = min(self.n_rows, MOST_FACTORS)
         signs = np.random.default_rng(0).choice([-1.0, 1.0], self.n_rows)[self.origins]
         weights = self.weights * (np.abs(self.location).mean(axis=1) + self.spread.mean())
-        errors = np.nan_to_num(self.errors(), copy=False)
-        errors *= (signs * np.sqrt(weights / weights.max()))[:, None]
+        errors = self.errors()
+        errors[np.isnan(errors)] = 0
+        errors *= (signs * np.sqrt(weights / weights.max())).astype(errors.dtype)[:, None]
         factors = np.zeros((size, errors.shape[1]), errors.dtype)
-        for lap in np.unique(laps := self.origins // size):
-            factors[self.origins[laps == lap] % size] += errors[laps == lap]
+        for origin, row in zip(self.origins, errors, strict=True):
+            factors[origin % size] += row
         factors /= np.maximum(np.sqrt(np.einsum("fs,fs->s", factors, factors)), 1e-30)
         return factors
 

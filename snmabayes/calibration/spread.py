@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from scipy import special
 
-from snmabayes.arrays import Floats, Ints, column_means, runs
+from snmabayes.arrays import Floats, Ints, runs
 
 # The normal scores at which the shape is tabulated.
 SCORES = np.linspace(-4, 4, 81)
@@ -42,8 +42,7 @@ class Calibration:
         seen = ~np.isnan(residuals)
         weights = seen * weights
         weights /= weights.sum() / seen.sum()
-        by_size = np.argsort(-weights.sum(axis=0), kind="stable")
-        some = np.sort(by_size[:: -(-residuals.size // MOST_CELLS)])
+        some = some_sites(weights)
         parts = _fit_variance(residuals**2 / (1 + leverage), level, weights, some, root)
         unshaped = cls(*parts, shape=SCORES)
         variance = unshaped.variance(level[:, some], leverage[:, some], some, _activity(level))
@@ -59,28 +58,38 @@ class Calibration:
     ) -> Floats:
         activity = _activity(level) if activity is None else activity
         base = _combine(self.coefficients, self.site_variance[sites], level, activity)
-        return base * self.site_factor[sites] * (1 + leverage)
+        base *= self.site_factor[sites].astype(base.dtype)
+        return base * (1 + leverage)
+
+
+def some_sites(weights: Floats) -> Ints:
+    """Sites of every size that stand for all, by their (row, site) weights."""
+    by_size = np.argsort(-weights.sum(axis=0), kind="stable")
+    return np.sort(by_size[:: -(-weights.size // MOST_CELLS)])
 
 
 def _fit_variance(
     squares: Floats, level: Floats, weights: Floats, some: Ints, root: bool
 ) -> tuple[Floats, Floats, Floats]:
     """The coefficients, site variances and site factors that fit `squares`, which is used up."""
-    typical = max(float(np.nanmean(squares)), 1e-20)
-    site_variance = np.where(np.isnan(squares).all(axis=0), typical, column_means(squares))
+    seen = (~(missing := np.isnan(squares))).sum(axis=0)
+    squares[missing] = 0
+    sums = squares.sum(axis=0, dtype=float)
+    typical = max(sums.sum() / seen.sum(), 1e-20)
+    site_variance = np.where(seen, sums / np.maximum(seen, 1), typical)
     # Without a floor, long runs of exact zeros would drive a variance to nothing.
-    np.nan_to_num(squares, copy=False)
     squares += 1e-3 * site_variance + 1e-9 * typical
     squares *= weights
-    means = np.array([1, site_variance.mean(), level.mean(), np.vdot(level, level) / level.size])
+    activity = _activity(level)
+    means = np.array([1, site_variance.mean(), level.mean(), np.square(activity).mean()])
     means = np.append(means, means[1] * means[2])
     coefficients = typical / 4 / np.where(means > 0, means, 1.0)
     # A constant falls slowly under these updates, and would swamp the smallest sites.
     coefficients[0] = np.exp(np.log(site_variance + 1e-9 * typical).mean()) / 4
     coefficients[1 if root else 4] = 0
-    by_site, activity = (weights, squares, level, site_variance), _activity(level)
+    by_site = weights, squares, level, site_variance
     cells = _Cells(*by_site, activity=activity)
-    sample = _Cells(*(array[..., some] for array in by_site), activity=activity)
+    sample = _Cells(*(array[..., some].astype(float) for array in by_site), activity=activity)
     site_factor = np.ones(len(some))
     # Multiplicative updates of the weighted Gaussian likelihood keep every part positive.
     for _ in range(SWEEPS):
@@ -131,9 +140,11 @@ def _activity(level: Floats) -> Floats:
 def _combine(
     coefficients: Floats, site_variance: Floats, level: Floats, activity: Floats
 ) -> Floats:
-    constant, by_site, linear, square, active = coefficients
-    own = (by_site + active * activity) * site_variance
-    return (linear + square * level) * level + constant + own
+    """In the precision of `level`."""
+    constant, by_site, linear, square, active = coefficients.tolist()
+    variance = (linear + square * level) * level + constant
+    variance += (by_site + active * activity) * site_variance.astype(level.dtype, copy=False)
+    return variance
 
 
 def shape_of(errors: Floats, weights: Floats) -> Floats:

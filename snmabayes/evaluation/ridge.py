@@ -14,10 +14,10 @@ from sklearn.linear_model import Ridge
 from snmabayes.analytic.cross_validation import FOLDS
 from snmabayes.analytic.logistic import log_loss
 from snmabayes.arrays import Floats, column_means
-from snmabayes.execution.guards import one_blas_thread
 from snmabayes.forecasting.predictive import BernoulliPredictive, GaussianPredictive, Predictive
 from snmabayes.model.design import Basis
 from snmabayes.model.terms import LINEAR
+from snmabayes.selection.misfit import fewer_rows
 
 # In units of the inputs' sum of squares.
 PENALTIES = np.logspace(-5, 0.5, 12)
@@ -45,10 +45,7 @@ def ridge_forecast(basis: Basis, readings: Floats, weights: Floats, horizon: int
         own[:, basis.sites] = inputs[:, regression.site_columns[:, term]] * design.term_scale[term]
     nothing = np.empty((0, regression.n_targets))
     if regression.family == "bernoulli":
-        # L-BFGS-B calls SciPy's BLAS and its objective NumPy's. With threads in both, each
-        # waits on the other's, and a fit takes many times as long.
-        with one_blas_thread():
-            logit = _logistic(_reduced(inputs, rows), own, targets, weights)
+        logit = _logistic(_reduced(inputs, rows), own, targets, weights)
         return BernoulliPredictive(logit, np.zeros_like(logit), [], nothing, None)
     plain = inputs[:, regression.site_columns[:, 0]]
     choices = [_reduced(choice, rows) for choice in (plain, inputs)]
@@ -112,16 +109,17 @@ def _linear(
 ) -> tuple[Floats, Floats]:
     """The new rows' means, and each target's out-of-fold variance."""
     rows, missing = len(targets), np.isnan(targets)
-    trials = []
+    # Only a weighted sum of squares tunes it, which fewer columns give of the plain targets.
+    apart, root, trials = missing.any(axis=0) | own.any(axis=0), np.sqrt(weights), []
+    others = fewer_rows((targets * root)[:, ~apart].T).T
     for inputs, carry in product(choices, CARRY_OVER):
-        left = targets - carry * own[:rows]
+        left = np.hstack([(targets[:, apart] - carry * own[:rows, apart]) * root[apart], others])
         penalties = PENALTIES * (float(np.vdot(inputs[:rows], inputs[:rows])) or 1.0)
-        squares = _out_of_fold(inputs[:rows], left, penalties)
-        best = (squares @ weights).argmin()
-        trials.append((squares[best] @ weights, squares[best], penalties[best], inputs, carry))
-    _, squares, penalty, inputs, carry = min(trials, key=itemgetter(0))
-
+        errors = _out_of_fold(inputs[:rows], left, penalties).sum(axis=1)
+        trials.append((errors.min(), penalties[errors.argmin()], inputs, carry))
+    _, penalty, inputs, carry = min(trials, key=itemgetter(0))
     left = targets - carry * own[:rows]
+    (squares,) = _out_of_fold(inputs[:rows], left, np.array([penalty]))
     left, ridge = np.where(missing, column_means(left), left), Ridge(penalty)
     # A missing target that equals its own fit has no say in that fit.
     for _ in range(1 + REFILLS * missing.any()):

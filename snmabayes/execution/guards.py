@@ -11,8 +11,6 @@ from typing import Any
 from snmabayes.errors import ConvergenceWarning, DataWarning
 
 Heard = list[tuple[str, type[Warning]]]
-# A thread is worth starting for this many pieces of work.
-LEAST_ITEMS = 2
 
 _heard: ContextVar[Heard | None] = ContextVar("heard", default=None)
 # Within `one_blas_thread`, how many threads BLAS was allowed before; else 0.
@@ -101,9 +99,9 @@ def one_blas_thread(*, alone: bool = False) -> Iterator[None]:
             _allowed.reset(token)
 
 
-def spread(work: Callable[[Any], Any], items: Sequence[Any]) -> Iterator[Any]:
-    """`map`, in threads that do not spin if the items are many. The results are the same."""
-    if (count := min(_allowed.get(), len(items) // LEAST_ITEMS)) < 2:
+def spread(work: Callable[[Any], Any], items: Sequence[Any], least: int = 2) -> Iterator[Any]:
+    """`map`, in threads that do not spin, with `least` items to each. The results are the same."""
+    if (count := min(_allowed.get(), len(items) // least)) < 2:
         yield from map(work, items)
     else:
         with ThreadPoolExecutor(count) as threads:

@@ -23,7 +23,7 @@ from snmabayes.model.imputation import Gap, gap_variance
 
 # In the calibration of a single series, a residual's weight halves over this share of it.
 HALF_LIFE = 0.3
-# A larger array of links or of past forecasts is kept in single precision.
+# With more targets' cells than this, what follows the posterior is in single precision.
 MOST_DOUBLE_CELLS = 1_000_000
 
 
@@ -83,7 +83,7 @@ class Forecaster:
         links -= mean
         links *= self.recency * self.unwatched
         links += mean
-        return links.astype(_precision(links), copy=False)
+        return links
 
     @property
     def correction(self) -> Correction | None:
@@ -104,7 +104,7 @@ class Forecaster:
             logits = self._events[1] if self.correction else left_out_logits(self.posterior)
             fitted = np.clip(special.expit(logits), LEAST_PROBABILITY, 1 - LEAST_PROBABILITY)
             return self._record(fitted, fitted * (1 - fitted))
-        location, leverage = out_of_fold(regression, self.posterior.hyper)
+        location, leverage = out_of_fold(regression, self.posterior.hyper, self._precision)
         if self.recency:
             location += self.recency * self._to_recent(location)
         location = self._floored(location)
@@ -127,7 +127,8 @@ class Forecaster:
         """The forecast from each row of `Design.readings`, taken by itself."""
         basis, links, transform = self.basis, self.coefficients, self.basis.design.transform
         inputs, gaps = basis.inputs(readings), basis.gaps(readings)
-        location, variance = inputs @ links, _link_variance(self.posterior, inputs, gaps)
+        location = (inputs.astype(links.dtype, copy=False) @ links).astype(float, copy=False)
+        variance = _link_variance(self.posterior, inputs, gaps)
         if basis.design.model.family == "bernoulli":
             return BernoulliPredictive(location, variance, gaps, links, self)
         if self.calibration:
@@ -143,22 +144,30 @@ class Forecaster:
             shape=self.calibration.shape if self.calibration else None,
         )
 
+    @property
+    def _precision(self) -> type[np.floating]:
+        model, cells = self.basis.design.model, self.posterior.regression.targets.size
+        ordinary = model.scale or model.family == "bernoulli"
+        return np.float32 if ordinary and cells > MOST_DOUBLE_CELLS else np.float64
+
     def _calibrated(self) -> "Forecaster":
         design, regression = self.basis.design, self.posterior.regression
-        location, leverage = out_of_fold(regression, self.posterior.hyper)
-        weights, share = self._row_weights()[:, None], 0.0
+        location, leverage = out_of_fold(regression, self.posterior.hyper, self._precision)
+        residuals = np.subtract(regression.targets, location, dtype=self._precision)
+        weights, share = self._row_weights().astype(self._precision)[:, None], 0.0
         if design.transform.root:
             # An error in a root counts for more, in cases, the higher the level.
-            least = 0.1 * np.nanstd(regression.targets - location) or 1.0
-            weights = weights * (self._floored(location) + design.transform.offset + least)
+            least = 0.1 * float(np.nanstd(residuals)) or 1.0
+            offset = (design.transform.offset + least).astype(self._precision)
+            weights = weights * (self._floored(location) + offset)
         if series := design.panel.index.nlevels == 1:
             change = self._to_recent(location)
-            residuals = regression.targets - location
             share = recency.share_of_recent(residuals, change, weights * self.unwatched)
             location += share * change
             del change
         location = self._floored(location)
-        residuals, level = self._scored() - location, np.abs(location)
+        level, residuals[:] = np.abs(location), self._scored()
+        residuals -= location
         calibration = Calibration.fit(
             residuals, level, leverage, weights, root=design.transform.root
         )
@@ -180,8 +189,7 @@ class Forecaster:
         return np.where(self.unwatched, targets, np.nan)
 
     def _record(self, location: Floats, variance: Floats) -> Record:
-        design = self.basis.design
-        kind = _precision(location)
+        design, kind = self.basis.design, self._precision
         return Record(
             origins=design.origins(self.horizon),
             n_rows=len(design.values),
@@ -202,14 +210,16 @@ class Forecaster:
 
     def _floored(self, location: Floats) -> Floats:
         transform = self.basis.design.transform
-        return np.maximum(location, -transform.offset) if transform.nonnegative else location
+        least = -transform.offset.astype(location.dtype)
+        return np.maximum(location, least) if transform.nonnegative else location
 
     def _complete_targets(self) -> Floats:
         """The targets, with the posterior's mean where one is missing."""
         regression = self.posterior.regression
-        if not (missing := np.isnan(regression.targets)).any():
-            return regression.targets
-        return np.where(missing, regression.inputs @ self.posterior.mean, regression.targets)
+        targets = regression.targets
+        if (missing := np.isnan(targets)).any():
+            targets = np.where(missing, regression.inputs @ self.posterior.mean, targets)
+        return targets.astype(self._precision, copy=False)
 
     def _to_recent(self, location: Floats) -> Floats:
         """(row, site) from the posterior's out-of-fold means to those of the recent estimate."""
@@ -217,10 +227,6 @@ class Forecaster:
         change -= location
         change *= self.unwatched
         return change
-
-
-def _precision(array: Floats) -> type[np.floating]:
-    return np.float32 if array.size > MOST_DOUBLE_CELLS else np.float64
 
 
 def _link_variance(posterior: Posterior, inputs: Floats, gaps: list[Gap]) -> Floats:

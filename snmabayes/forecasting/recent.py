@@ -107,4 +107,4 @@ def with_zeros(frame: pd.DataFrame, basis: Basis) -> pd.DataFrame:
 
 def columns_of(design: Design) -> pd.Index:
     """The sites and the covariates, as text, since a file cannot tell the number 7 from "7"."""
-    return pd.Index([*map(str, design.panel.sites), *design.model.covariates], dtype=str)
+    return pd.Index([*map(str, design.panel.sites.tolist()), *design.model.covariates], dtype=str)

@@ -108,13 +108,16 @@ def totals_of(sites: Distribution, weights: Floats) -> Distribution:
     plain = replace(transform, scale=1.0)
 
     past = record.location + transform.offset.astype(record.location.dtype)
-    usual = transform.backward(record.weights @ past / record.weights.sum())
+    usual = transform.backward(np.einsum("r,rs->s", record.weights, past) / record.weights.sum())
     adder = _Adder(weights, sites.source.factors, transform, usual, ~sites.source.unwatched)
     sums, parts = adder.add(past, record.spread, ~np.isnan(record.targets))
-    readings = np.nan_to_num(transform.backward(record.targets + transform.offset))
+    actual = [
+        np.where(np.isnan(values), 0, transform.backward(values + transform.offset)) @ weights
+        for values in (record.targets[rows] for rows in runs(*past.shape))
+    ]
     rows = record.weights[:, None] * parts.any(axis=1)
     calibration = SumCalibration.fit(
-        sums, parts, plain.forward(readings @ weights), rows, root=transform.root
+        sums, parts, plain.forward(np.vstack(actual)), rows, root=transform.root
     )
 
     known = np.full(sites.location.shape, np.nan) if sites.known is None else sites.known

@@ -107,9 +107,6 @@ class Design:
         readings, which serve only to estimate a missing input.
         """
         values = self.transform.forward(panel.values)
-        terms = np.stack([_compute(term, values, panel.timeline) for term in self.terms], axis=-1)
-        terms -= self.term_offset[sites]
-        terms /= self.term_scale
         time = panel.timeline.time
         if not self.tells_season(panel.timeline):
             time = np.full_like(time, np.nan)
@@ -119,8 +116,15 @@ class Design:
             for wave in (np.sin, np.cos)
         ]
         covariates = (panel.covariates - self.covariate_mean) / self.covariate_sd
-        previous = panel.timeline.shift(values, -1)
-        return np.column_stack([terms.reshape(len(values), -1), *waves, covariates, previous])
+        others, count = np.column_stack([*waves, covariates]), len(self.terms)
+        readings = np.empty((len(values), (count + 1) * len(sites) + others.shape[1]))
+        terms, shared, previous = np.hsplit(readings, [count * len(sites), -len(sites)])
+        for place, term in enumerate(self.terms):
+            terms[:, place::count] = _compute(term, values, panel.timeline)
+        terms -= self.term_offset[sites].ravel()
+        terms /= np.tile(self.term_scale, len(sites))
+        shared[:], previous[:] = others, panel.timeline.shift(values, -1)
+        return readings
 
     def tells_season(self, timeline: Timeline) -> bool:
         """Whether these rows' times are of the same kind as the training rows'."""
@@ -142,7 +146,7 @@ class Design:
 def _compute(term: Term, values: Floats, timeline: Timeline) -> Floats:
     with np.errstate(over="ignore"):
         column = term.compute(values, timeline)
-    if (np.abs(column) > 1e100).any():
+    if max(np.fmax.reduce(column, None), -np.fmin.reduce(column, None)) > 1e100:
         raise InputError(f"the term {term.name!r} overflows on this data")
     return column
 

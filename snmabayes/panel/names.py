@@ -13,7 +13,7 @@ def respelled(frame: pd.DataFrame, labels: pd.Index) -> pd.DataFrame:
 
     Names match as written, or else in spite of letter case, accents and leading zeros.
     """
-    names, known = list(frame.columns.map(str)), set(labels.map(str))
+    names, known = [*map(str, frame.columns.tolist())], {*map(str, labels.tolist())}
     if known.issuperset(names):
         return frame.set_axis(names, axis="columns")
     forms: dict[str, list[str]] = {}

@@ -49,11 +49,10 @@ class Panel:
         if absent := [name for name in covariates if name not in names]:
             raise InputError(f"the data has no column for the covariate {listing(absent)}")
         order, timeline = arrange(frame.index, clock)
-        numbers = _numbers(frame)[order]
-        is_site = ~names.isin(covariates)
+        numbers, is_site = _numbers(frame), ~names.isin(covariates)
         return cls(
-            values=numbers[:, is_site],
-            covariates=numbers[:, names.get_indexer(list(covariates))],
+            values=(numbers[:, is_site] if covariates else numbers)[order],
+            covariates=numbers[:, names.get_indexer(list(covariates))][order],
             index=frame.index[order],
             sites=frame.columns[is_site],
             timeline=timeline,
@@ -68,7 +67,7 @@ class Panel:
 
     def watch(self, sites: Ints) -> "Panel":
         """The sites at these positions."""
-        return replace(self, values=self.values[:, sites], sites=self.sites[sites])
+        return replace(self, values=self.values.take(sites, axis=1), sites=self.sites[sites])
 
     def bridged(self) -> "Panel":
         """With each gap between two of a site's readings in one episode filled by the earlier."""

@@ -148,7 +148,7 @@ def arrange(index: pd.Index, expected: Clock | None = None) -> tuple[Ints, Timel
     """
     if index.nlevels > 2:
         raise InputError(f"rows must be indexed by time or (episode, time); got {index.names}")
-    if index.to_frame().isna().any(axis=None):
+    if any(index.get_level_values(level).hasnans for level in range(index.nlevels)):
         raise InputError("a row has no time or no episode label")
     if not index.is_unique:
         raise InputError(

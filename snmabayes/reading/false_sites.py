@@ -73,7 +73,7 @@ def sums_of_sites(known: np.ndarray) -> dict[int, np.ndarray]:
     order = np.argsort(sums)[np.sort(sums) > 0]
     if len(order) < 3:
         return {}
-    rows = np.argsort(-known[:, order[-1]])[:_MOST_ROWS]
+    rows = np.argsort(-known[:, order[-1]])[: np.clip(5 * len(order) // 4, _MOST_ROWS, 1500)]
     some = known[rows][:, order]
     some = some / np.sqrt(np.abs(some).sum(axis=1, keepdims=True) + 1)
     # What the smaller sites leave unexplained of each site. With few rows, that is nothing.
@@ -88,7 +88,7 @@ def sums_of_sites(known: np.ndarray) -> dict[int, np.ndarray]:
         shared = (np.count_nonzero(known[:, parts], axis=1) > 1).sum() >= _ENOUGH_ROWS
         if shared and _adds_up(known, order[j], parts, 0.002):
             found[int(order[j])], misses = parts, -1
-        misses += 1
+        misses += 1 + len(smaller) // 2000
     # A national figure often includes a few cases of unknown place.
     top, filled = int(order[-1]), np.count_nonzero(known[:, order[-1]])
     parts = np.setdiff1d(order[:-1], list(found))

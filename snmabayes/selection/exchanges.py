@@ -1,6 +1,7 @@
 """What each sentinel is worth, the best site to add, and the best to put in each one's place."""
 
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -14,6 +15,8 @@ from snmabayes.selection.search import Search
 
 # The most promising few are scored exactly, since the screening holds some links still.
 ADDITIONS, REPLACEMENTS = 10, 3
+# For a sentinel's place, this many of the sites most like it are screened, and as many that add most.
+SHORTLIST = 200
 # Without sentinels the intercept and seasons carry all, which their fitted priors do not allow.
 WIDE_PRIOR = 1e4
 
@@ -39,6 +42,7 @@ class Exchanges:
         self._sites, self._stopped = search.request.sites, search.stopped
         self._inside = np.isin(np.arange(len(self._sites)), sentinels)
         self._value = self._misfit(sentinels)
+        self._outside = np.setdiff1d(search.regression.sites, sentinels)
 
     def additions(self, rules: Rules) -> pd.DataFrame:
         """By site, best first: the `gain` from adding it."""
@@ -62,16 +66,13 @@ class Exchanges:
         The stand-in is the site whose gain rises most once the sentinel is gone. The site
         with the highest gain would often be the same for all: the next one on the path.
         """
-        outside = np.flatnonzero(~self._inside & ~rules.excluded)
-        usual = np.zeros(len(self._sites))
-        usual[outside] = self._misfit.additions(self._sentinels, outside)[1]
         names, losses = [], []
         for sentinel in self._sentinels:
             # Even a required site can fall silent.
             required = rules.required & (np.arange(len(self._sites)) != sentinel)
             allowed = self._in_place_of(sentinel, replace(rules, required=required))
             rest = self._sentinels[self._sentinels != sentinel]
-            sites, values = self._best(rest, allowed, 1, usual)
+            sites, values = self._best(rest, allowed, 1, self._merits[-1])
             names.append(self._sites[sites].tolist()[0] if len(sites) else None)
             losses.append([self._misfit(rest), values[0] if len(sites) else np.nan])
         index = self._sites[self._sentinels].rename("sentinel")
@@ -79,9 +80,20 @@ class Exchanges:
         table.insert(0, "stand_in", pd.Series(names, index, dtype=object))
         return table
 
+    @cached_property
+    def _merits(self) -> Floats:
+        """(sentinel + 1, site) its likeness to each sentinel, and last its gain beside them all."""
+        merits, given = np.zeros((len(self._sentinels) + 1, len(self._sites))), self._sentinels
+        if len(outside := self._outside):
+            merits[:-1, outside] = self._misfit.likeness(given, outside)
+            merits[-1, outside] = self._misfit.additions(given, outside)[1]
+        return merits
+
     def _in_place_of(self, sentinel: int, rules: Rules) -> Bools:
         others = np.arange(len(self._sites)) != sentinel
-        return rules.completing(self._inside & others) & others
+        sites = np.flatnonzero(rules.completing(self._inside & others) & others & ~self._stopped)
+        merits = self._merits[np.ix_(np.append(self._sentinels == sentinel, True), sites)]
+        return np.isin(np.arange(len(others)), sites[np.argsort(-merits)[:, :SHORTLIST]])
 
     def _best(
         self, sentinels: Ints, allowed: Bools, count: int, usual: Floats | None = None

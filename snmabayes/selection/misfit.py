@@ -60,10 +60,7 @@ class Misfit:
         The sentinels' links to themselves are held still, so a gain can be a little too low.
         """
         own_columns = self._columns[self._place[sentinels]]
-        columns = np.concatenate([own_columns.ravel(), self._shared])
-        prior = np.concatenate([np.full(own_columns.size, self._gamma), self._shared_variance])
-        inputs = self._inputs[columns]
-        inverse = np.linalg.inv(inputs @ inputs.T + np.diag(self._noise / prior))
+        columns, inputs, inverse = self._solved(sentinels)
         mean, smoother = inverse @ self._cross[columns], inverse @ inputs
         value = self._total - float(np.vdot(mean, self._cross[columns]))
 
@@ -99,6 +96,22 @@ class Misfit:
         scatter -= weights[:, None, None] * (cross @ cross.mT)
         gain, _ = self._own_gain(new, left, targets, self._gamma + self._extra)
         return value, np.einsum("saa->s", np.linalg.solve(precision, scatter)) + weights * gain
+
+    def likeness(self, sentinels: Ints, candidates: Ints) -> Floats:
+        """(sentinel, candidate) what only that sentinel explains of it, over what none does."""
+        _, inputs, inverse = self._solved(sentinels)
+        new = self._inputs[self._columns[self._place[candidates], 0]]
+        links = inverse @ (overlap := inputs @ new.T)
+        left = np.vecdot(new, new) - np.vecdot(links, overlap, axis=0) + self._noise / self._gamma
+        alone = (links**2 / inverse.diagonal()[:, None])[: len(sentinels) * self._columns.shape[1]]
+        return alone.reshape(len(sentinels), -1, len(candidates)).sum(axis=1) / left
+
+    def _solved(self, sentinels: Ints) -> tuple[Ints, Floats, Floats]:
+        """The columns, their (column, row) inputs, and their posterior covariance over the noise."""
+        own = self._columns[self._place[sentinels]].ravel()
+        prior = np.concatenate([np.full(len(own), self._gamma), self._shared_variance])
+        inputs = self._inputs[columns := np.concatenate([own, self._shared])]
+        return columns, inputs, np.linalg.inv(inputs @ inputs.T + np.diag(self._noise / prior))
 
     def _own_gain(
         self, own: Floats, left: Floats, targets: Floats, variance: float

@@ -114,10 +114,9 @@ def _defer_stand_ins(state: estimation.State, cost: Floats, pool_size: int) -> F
     # Twins have similar costs, so they are neighbours in the pool and share a chunk.
     for chunk in np.array_split(pool, -(-len(pool) // CHUNK_SITES)):
         columns = regression.site_columns[chunk[::-1], 0]
-        precision = weighted_gram(regression.inputs[:, columns], curvature)
-        precision += np.diag(1 / prior[columns])
+        gram = weighted_gram(regression.inputs[:, columns], curvature)
         # A site's precision with the weaker ones gone, over its precision with them there.
-        root = whitener(precision)
+        root = whitener(gram, 1 / prior[columns])
         ratio = np.einsum("ab,ab->b", root, root) / root.diagonal() ** 2
         cost[chunk[::-1][ratio > STAND_IN_RATIO]] += ceiling
     return cost

@@ -1,11 +1,10 @@
 """Which sites have stopped reporting, and how surely the others report."""
 
 import numpy as np
-import pandas as pd
 
 from snmabayes.arrays import Bools, Ints
 from snmabayes.errors import quote
-from snmabayes.panel.panel import Panel
+from snmabayes.panel.panel import Panel, show_row
 
 # A shorter silence is a late report. Daily or hourly rows must also miss this many days,
 # or a tenth of the panel.
@@ -20,8 +19,8 @@ def stopped_sites(panel: Panel, watched: Bools | None = None) -> Bools:
     A row in which only `watched` sites report says nothing of the others, which were not asked.
     """
     seen = ~np.isnan(panel.values)
-    stopped, rows = seen.sum(axis=0) == 0, _by_calendar(panel)
-    if rows is None:
+    stopped = ~seen.any(axis=0)
+    if seen.all() or (rows := _by_calendar(panel)) is None:
         return stopped
     seen, least = seen[rows], float(LEAST_ROWS)
     if (clock := panel.timeline.clock).dated:
@@ -37,11 +36,11 @@ def stopped_sites(panel: Panel, watched: Bools | None = None) -> Bools:
 
 def stopped_notes(panel: Panel, watched: Bools | None = None) -> list[str]:
     """One sentence on the sites that reported once and have stopped, if there are any."""
-    seen, rows = ~np.isnan(panel.values), _by_calendar(panel)
+    seen = ~np.isnan(panel.values)
     sites = np.flatnonzero(stopped_sites(panel, watched) & seen.any(axis=0))
-    if rows is None or not len(sites):
+    if not len(sites) or (rows := _by_calendar(panel)) is None:
         return []
-    last = [_in_words(panel.index[rows[seen[rows, site]][-1]]) for site in sites]
+    last = [show_row(panel.index[rows[seen[rows, site]][-1]]) for site in sites]
     named = [
         f"{quote(site)} (last report {at})"
         for site, at in zip(panel.sites[sites], last, strict=True)
@@ -61,10 +60,3 @@ def _by_calendar(panel: Panel) -> Ints | None:
     if not names.str.fullmatch(r"(19|20)\d\d([-/]\d+)?").all():
         return None
     return np.argsort(names.to_numpy(), kind="stable")
-
-
-def _in_words(label: object) -> str:
-    if isinstance(label, tuple):
-        return ", ".join(map(_in_words, label))
-    midnight = isinstance(label, pd.Timestamp) and label == label.normalize()
-    return f"{label:%Y-%m-%d}" if midnight else str(label)

@@ -43,9 +43,14 @@ def test_covariances_are_the_dense_inverse_however_they_are_cut(
 def test_a_stack_has_the_statistics_of_its_targets_one_by_one(case, monkeypatch, own_variance):
     regression, hyper, curvature, mean, weights = case
     regression = replace(regression, own_variance=own_variance)
-    ((_, together),) = stack.covariances(regression, hyper, curvature)
+
+    def covariances():
+        for run in stack.runs_of(regression, curvature):
+            yield run, stack.covariance_of(regression, hyper, curvature, run)
+
+    ((_, together),) = covariances()
     monkeypatch.setattr(stack, "STACK_SIZE", 1)
-    apart = list(stack.covariances(regression, hyper, curvature))
+    apart = list(covariances())
     assert isinstance(together, stack.Stack) and isinstance(apart[0][1], Covariance)
     parts = [one.statistics(mean[:, run], weights[run]) for run, one in apart]
     found = together.statistics(mean, weights)
