@@ -1,4 +1,4 @@
-"""The arrays that numeric code passes around, and three ways to go through them."""
+"""The arrays that numeric code passes around, and a few ways to go through them."""
 
 from typing import Any
 
@@ -17,6 +17,10 @@ def runs(count: int, size: int, least: int = 1) -> list[slice]:
     """Cut `count` items of `size` numbers each into runs that stay in the cache, or of `least`."""
     step = max(RUN_SIZE // max(size, 1), least)
     return [slice(start, start + step) for start in range(0, count, step)]
+
+
+def mask_of(positions: Ints | int, count: int) -> Bools:
+    return np.isin(np.arange(count), positions)
 
 
 def alike(rows: Floats | Bools) -> list[Ints]:

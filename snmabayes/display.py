@@ -29,5 +29,13 @@ class Displayed(ABC):
         )
 
 
+def printable(label: object) -> str:
+    """A label as text on one line, which cannot drive a terminal or reorder a page.
+
+    Joiners stay, since several scripts are spelt with them.
+    """
+    return "".join(c if c.isprintable() or c in "\u200c\u200d" else " " for c in str(label))
+
+
 def _figure(value: float) -> str:
     return f"{value:.0f}" if 1e3 <= abs(value) < 1e9 else f"{value:.4g}"

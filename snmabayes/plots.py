@@ -10,10 +10,10 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from snmabayes.charts import fit_charts, score_charts, validation_charts
-from snmabayes.charts.chart import printable
 from snmabayes.charts.drawing import draw
 from snmabayes.charts.fans import Fans
 from snmabayes.charts.maps import Atlas
+from snmabayes.display import printable
 from snmabayes.errors import InputError, check_count, listing, warn
 from snmabayes.evaluation.result import Backtest
 from snmabayes.evaluation.stability import Stability

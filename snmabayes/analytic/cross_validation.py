@@ -35,7 +35,8 @@ def out_of_fold(
         # The predictions are linear in the targets, so those of the unit vectors give all.
         block = np.append(own, regression.n_targets + np.arange(rows))
         read = Targets(np.hstack([values[:, own], np.eye(rows)]), None, block, np.ones(len(block)))
-    means, leverages = (np.empty(read.values.shape, precision) for _ in range(2))
+    means: Floats = np.empty(read.values.shape, precision)
+    leverages = np.empty_like(means)
     for held, mean, covariance in _folds(regression, hyper, read):
         means[held], leverages[held] = mean, covariance.variance(regression.inputs[held])
     leverages /= hyper.noise

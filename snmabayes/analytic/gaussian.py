@@ -190,4 +190,5 @@ def _primal_moments(inputs: Floats, targets: Floats) -> Moments | None:
 
 def _inner(left: Floats, right: Floats) -> float:
     """Along the way that the matrices lie, where `np.vdot` would copy some."""
-    return float(np.vecdot(left, right, axis=int(left.flags.c_contiguous)).sum(dtype=float))
+    left, right = (left, right) if left.flags.c_contiguous else (left.T, right.T)
+    return float(np.vecdot(left, right).sum(dtype=float))

@@ -32,9 +32,14 @@ _CHUNK = 16_384
 _DEGREES, _CERTAIN = (4, 6), 16.0
 
 
+def moderation(variance: Floats) -> Floats:
+    """What the probit approximation divides a logit of this variance by."""
+    return np.sqrt(1 + np.pi / 8 * variance)
+
+
 def moderated_sigmoid(mean: Floats, variance: Floats) -> Floats:
     """The paper's predictive probability: E[sigmoid] by the probit approximation."""
-    return np.exp(-np.logaddexp(0, -mean / np.sqrt(1 + np.pi / 8 * variance)))
+    return np.exp(-np.logaddexp(0, -mean / moderation(variance)))
 
 
 def log_loss(observed: Floats, probability: Floats) -> Floats:
@@ -83,21 +88,20 @@ def _by_mixture(mean: Floats, variance: Floats) -> tuple[Floats, Floats]:
 
 def _by_polynomial(mean: Floats, variance: Floats) -> tuple[Floats, Floats]:
     """The probit approximation, corrected. It takes one exponential where the mixture takes 20."""
-    squared = 1 / (1 + np.pi / 8 * variance)
-    moderation = np.sqrt(squared)
-    logit = (mean * moderation).clip(-_CERTAIN, _CERTAIN)
+    factor = 1 / moderation(variance)
+    logit = (mean * factor).clip(-_CERTAIN, _CERTAIN)
     powers = np.ones((_DEGREES[1] + 1, len(mean)), mean.dtype)
-    powers[1] = squared - 0.5
+    powers[1] = factor * factor - 0.5
     for power in range(2, len(powers)):
         np.multiply(powers[power - 1], powers[1], out=powers[power])
-    factors, *lower = (_correction() @ powers).reshape(-1, 2, len(mean))
+    parts, *lower = (_correction() @ powers).reshape(-1, 2, len(mean))
     size = _size(logit)
     for coefficients in lower:
-        factors *= size
-        factors += coefficients
-    odds = np.exp(-logit * factors[0])
+        parts *= size
+        parts += coefficients
+    odds = np.exp(-logit * parts[0])
     value = 1 / (1 + odds)
-    return value, odds * value * value * moderation * factors[1]
+    return value, odds * value * value * factor * parts[1]
 
 
 def _size(logit: Floats) -> Floats:
@@ -106,18 +110,18 @@ def _size(logit: Floats) -> Floats:
 
 @functools.cache
 def _correction() -> Floats:
-    """Two polynomials in the moderated logit's `_size` and in the squared moderation less 1/2.
+    """Two polynomials in the moderated logit's `_size` and in 1 / moderation^2 - 1/2.
 
     The first takes that logit to the true one, and the second is the true one's slope. Their rows
     alternate, from the highest power of the size down. They are fitted to the mixture.
     """
     grid = np.meshgrid(np.linspace(0.01, _CERTAIN, 80), np.linspace(0.002, 1, 30))
-    logit, moderation = (values.ravel() for values in grid)
-    value, slope = _by_mixture(logit / moderation, (moderation**-2 - 1) * 8 / np.pi)
+    logit, factor = (values.ravel() for values in grid)
+    value, slope = _by_mixture(logit / factor, (factor**-2 - 1) * 8 / np.pi)
     value = np.minimum(value, 1 - 1e-12)
     bend = value * (1 - value)
-    basis = np.polynomial.polynomial.polyvander2d(_size(logit), moderation**2 - 0.5, _DEGREES)
+    basis = np.polynomial.polynomial.polyvander2d(_size(logit), factor**2 - 0.5, _DEGREES)
     weight = bend + 1e-7
-    wanted = np.column_stack([special.logit(value) / logit, slope / moderation / bend])
+    wanted = np.column_stack([special.logit(value) / logit, slope / factor / bend])
     fitted = np.linalg.lstsq(weight[:, None] * basis, weight[:, None] * wanted)[0]
     return np.vstack(fitted.reshape(_DEGREES[0] + 1, -1, 2)[::-1].mT).astype(np.float32)

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from snmabayes.analytic.logistic import moderated_sigmoid, moderation
 from snmabayes.analytic.posterior import Posterior
 from snmabayes.arrays import Floats, Ints
 from snmabayes.calibration.spread import MOST_CELLS
@@ -97,13 +98,9 @@ def left_out_logits(posterior: Posterior) -> Floats:
     """(origin, site) the moderated logit, with the cell's own term taken out of the posterior."""
     regression = posterior.regression
     mean, variance = regression.inputs @ posterior.mean, posterior.variance(regression.inputs)
-    error = np.nan_to_num(regression.targets - special.expit(_moderated(mean, variance)))
+    error = np.nan_to_num(regression.targets - moderated_sigmoid(mean, variance))
     variance /= np.maximum(1 - posterior.curvature * variance, 0.05)
-    return _moderated(mean - regression.tempering * error * variance, variance)
-
-
-def _moderated(mean: Floats, variance: Floats) -> Floats:
-    return mean / np.sqrt(1 + np.pi / 8 * variance)
+    return (mean - regression.tempering * error * variance) / moderation(variance)
 
 
 def _features(

@@ -7,6 +7,7 @@ from typing import Literal
 import numpy as np
 
 from snmabayes.arrays import Floats
+from snmabayes.display import printable
 
 # Blue and orange stay apart under every common colour blindness, and in grey print.
 BLUE, ORANGE, INK, GREY = "#0b66a3", "#d9730d", "#1f2a37", "#a3adb8"
@@ -142,11 +143,6 @@ class Chart:
     y: Axis
     marks: Sequence[Mark]
     aspect: float | None = None
-
-
-def printable(label: object) -> str:
-    """A label as text on one line. Joiners stay, since several scripts are spelt with them."""
-    return "".join(c if c.isprintable() or c in "\u200c\u200d" else " " for c in str(label))
 
 
 def figure(value: float, digits: int = 3) -> str:

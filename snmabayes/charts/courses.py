@@ -20,8 +20,8 @@ from snmabayes.charts.chart import (
     Line,
     Mark,
     Points,
-    printable,
 )
+from snmabayes.display import printable
 from snmabayes.errors import DataWarning
 from snmabayes.fit.alerts import LEVELS, Alerts, times_of
 from snmabayes.forecasting.forecast import unlabelled

@@ -20,8 +20,8 @@ from snmabayes.charts.chart import (
     Line,
     Mark,
     Points,
-    printable,
 )
+from snmabayes.display import printable
 from snmabayes.errors import check_choice
 from snmabayes.forecasting.forecast import Forecast, places_of, unlabelled, weighted
 from snmabayes.forecasting.joined import Joined

@@ -20,8 +20,8 @@ from snmabayes.charts.chart import (
     Chart,
     Mark,
     Points,
-    printable,
 )
+from snmabayes.display import printable
 from snmabayes.errors import listing
 from snmabayes.panel.places import Places
 

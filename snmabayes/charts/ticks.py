@@ -29,13 +29,9 @@ def _numbers(low: float, high: float) -> list[tuple[float, str]]:
     places = step * np.arange(np.ceil(low / step), np.floor(high / step) + 1)
     if not 1e-5 <= step < 1e11:
         return [(x, f"{x:z.4g}") for x in places]
-    unit, suffix = (
-        (1e6, "M")
-        if max(-low, high) >= 1e6 and step >= 1e4
-        else (1e3, "k")
-        if step >= 1e4
-        else (1, "")
-    )
+    unit, suffix = 1.0, ""
+    if step >= 1e4:
+        unit, suffix = (1e6, "M") if max(-low, high) >= 1e6 else (1e3, "k")
     decimals = max(0, -int(np.floor(np.log10(step / unit) + 1e-9)))
     # Years and week numbers take no separator.
     comma = "," if low <= 0 or high >= 1e4 else ""

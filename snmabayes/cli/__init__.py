@@ -14,7 +14,6 @@ import typer
 from snmabayes import __version__
 from snmabayes.cli.assess import assess
 from snmabayes.cli.backtest import backtest
-from snmabayes.cli.common import harmless
 from snmabayes.cli.forecast import forecast
 from snmabayes.cli.inspect import inspect
 from snmabayes.cli.report import report
@@ -22,6 +21,7 @@ from snmabayes.cli.run import run
 from snmabayes.cli.samples import example, simulate
 from snmabayes.cli.update import update
 from snmabayes.cli.validate import validate
+from snmabayes.display import printable
 from snmabayes.errors import InputError, WorkerError
 from snmabayes.execution import one_blas_thread
 
@@ -48,7 +48,7 @@ def _options(
 
 
 def _print_warning(seen: set[str], message: Warning | str, *_: Any, **__: Any) -> None:
-    if (text := harmless(str(message))) not in seen:
+    if (text := printable(str(message))) not in seen:
         seen.add(text)
         print(f"warning: {text}", file=sys.stderr)
 

@@ -6,10 +6,11 @@ from typing import Annotated, Any
 import typer
 
 from snmabayes.cli import results
-from snmabayes.cli.common import Data, ModelName, harmless, print_table, read_model
+from snmabayes.cli.common import Data, ModelName, print_table, read_model
 from snmabayes.cli.planning import Folds, MaybeFolder, Planning, takes_plan
 from snmabayes.cli.reading import reads_panel
 from snmabayes.cli.workers import uses_workers
+from snmabayes.display import printable
 from snmabayes.execution import Executor
 from snmabayes.panel.places import Places
 from snmabayes.paths import expanded
@@ -56,5 +57,5 @@ def assess(
         if len(table):
             print_table(table.head(5), title)
     for line in result.summary.splitlines():
-        typer.echo(harmless(line))
+        typer.echo(printable(line))
     results.print_set_aside(set_aside)

@@ -6,10 +6,11 @@ from typing import Annotated, Any
 import pandas as pd
 import typer
 
-from snmabayes.cli.common import Data, ModelName, Seed, harmless, print_table, read_model
+from snmabayes.cli.common import Data, ModelName, Seed, print_table, read_model
 from snmabayes.cli.planning import Folds, Groups, MaybeFolder, Planning, takes_constraints
 from snmabayes.cli.reading import reads_panel
 from snmabayes.cli.workers import uses_workers
+from snmabayes.display import printable
 from snmabayes.errors import InputError
 from snmabayes.execution import Executor
 from snmabayes.reading import read_panel, read_sites
@@ -120,7 +121,7 @@ def backtest(
     print_table(shown, "Alerts" + ", with the late reports" * (delay is not None))
     typer.echo(result.summary)
     for note in result.notes:
-        typer.echo(harmless(f"Note: {note}"))
+        typer.echo(printable(f"Note: {note}"))
 
 
 def _items(flags: list[str]) -> list[str]:

@@ -10,7 +10,9 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from snmabayes.display import printable
 from snmabayes.model.declaration import Model
+from snmabayes.panel.panel import show_row
 
 Data = Annotated[Path, typer.Argument(help="The data file, or - for standard input.")]
 FitFile = Annotated[Path, typer.Argument(metavar="FIT", help="A fit.nc that `run` wrote.")]
@@ -42,15 +44,6 @@ def print_table(table: pd.DataFrame, title: str) -> None:
 
 
 def _cell(value: object) -> str:
-    if isinstance(value, float):
-        return (
-            "" if value != value else f"{value:,.0f}" if 1e3 <= abs(value) < 1e9 else f"{value:.3g}"
-        )
-    if isinstance(value, pd.Timestamp) and value == value.normalize():
-        return str(value.date())
-    return harmless(str(value))
-
-
-def harmless(text: str) -> str:
-    """A control character in a site's name must not drive the terminal."""
-    return "".join(letter if letter.isprintable() else " " for letter in text)
+    if not isinstance(value, float):
+        return printable(show_row(value))
+    return "" if value != value else f"{value:,.0f}" if 1e3 <= abs(value) < 1e9 else f"{value:.3g}"

@@ -9,7 +9,7 @@ from typing import Annotated, Any
 import pandas as pd
 import typer
 
-from snmabayes.cli.common import FitFile, harmless
+from snmabayes.cli.common import FitFile
 from snmabayes.cli.flags import Flags, with_flags
 from snmabayes.cli.reading import reads_panel
 from snmabayes.cli.results import (
@@ -21,6 +21,7 @@ from snmabayes.cli.results import (
     totals_table,
     warn_of_silence,
 )
+from snmabayes.display import printable
 from snmabayes.errors import InputError, counted, warn
 from snmabayes.fit.alerts import alerts as find_alerts
 from snmabayes.fit.fit import Fit, load_fit
@@ -124,7 +125,7 @@ def forecast(
     if target is None:
         print_totals(fit, totals_table(fit, latest, total or TOTAL))
     if week is not None:
-        typer.echo(harmless(repr(week).splitlines()[0]))
+        typer.echo(printable(repr(week).splitlines()[0]))
     places = len(fit.sites) if target is None else table["location"].nunique()
     what = f"forecast of {counted(places, 'site' if target is None else 'location')}"
     for name, path in outputs.items():

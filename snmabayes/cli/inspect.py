@@ -10,9 +10,6 @@ from snmabayes.reading import inspect_panel
 
 
 @reads_panel
-def inspect(
-    data: Data,
-    read_options: dict[str, Any],
-) -> None:
+def inspect(data: Data, read_options: dict[str, Any]) -> None:
     """Show what is understood of a file: layout, period, step, sites, gaps and what was dropped."""
     typer.echo(str(inspect_panel(data, **read_options)))

@@ -9,9 +9,10 @@ from typing import Annotated, Literal
 import pandas as pd
 import typer
 
-from snmabayes.cli.common import harmless, print_table
+from snmabayes.cli.common import print_table
+from snmabayes.display import printable
 from snmabayes.errors import InputError, counted, listing, warn
-from snmabayes.fit.fit import Fit
+from snmabayes.fit.fit import WORTH, Fit
 from snmabayes.forecasting.forecast import Forecast, weighted
 from snmabayes.forecasting.issuing import check_horizons
 from snmabayes.forecasting.thresholds import are_whole
@@ -95,19 +96,16 @@ def plan_tables(fit: Fit, panel: pd.DataFrame, horizons: list[int], use: Use) ->
 
 
 def print_sentinels(fit: Fit) -> None:
-    table = pd.DataFrame({"rank": range(1, fit.k + 1), "site": fit.sentinels})
-    facts = fit.places.table.iloc[fit.forecaster.basis.sites]
-    table = table.join(facts.filter(["region", "cost"]).reset_index(drop=True))
-    for name, shares in (("worth", fit.worth), ("together", fit.worth.cumsum())):
-        table[name] = [f"{share:6.1%}" for share in shares]
-    print_table(
-        table, f"{counted(fit.k, 'sentinel')} of {len(fit.sites)} sites, most important first"
-    )
-    typer.echo("Worth is the share of the error that a sentinel removes, beyond those above it.")
+    facts = fit.places.table.iloc[fit.forecaster.basis.sites].filter(["region", "cost"])
+    table = fit._table().reset_index()
+    parts = [table[["rank", "site"]], facts.reset_index(drop=True), table[["worth", "together"]]]
+    title = f"{counted(fit.k, 'sentinel')} of {len(fit.sites)} sites, most important first"
+    print_table(pd.concat(parts, axis=1), title)
+    typer.echo(WORTH)
 
 
 def print_next(out: Path) -> None:
-    fit = harmless(shlex.quote(str(out / FIT)))
+    fit = printable(shlex.quote(str(out / FIT)))
     typer.echo("Next, when the sentinels' new reports are in NEW.csv:")
     typer.echo(f"  snmabayes forecast {fit} NEW.csv --horizons 0-4 --bulletin week.html")
 

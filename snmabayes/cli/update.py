@@ -6,8 +6,9 @@ from typing import Annotated, Any
 import typer
 
 from snmabayes.cli import results
-from snmabayes.cli.common import FitFile, Folder, harmless
+from snmabayes.cli.common import FitFile, Folder
 from snmabayes.cli.reading import reads_panel
+from snmabayes.display import printable
 from snmabayes.errors import InputError, counted
 from snmabayes.fit.fit import Fit, load_fit
 from snmabayes.panel.panel import show_row
@@ -54,7 +55,7 @@ def update(
             f"{revised.partition(':')[0]}. The fit runs to {show_row(after.index[-1])}."
         )
     if replace:
-        typer.echo(harmless(fit.reason))
+        typer.echo(printable(fit.reason))
     results.print_sentinels(fit)
     results.print_totals(fit, tables["totals.csv"])
     typer.echo(f"Wrote {', '.join([*tables, results.FIT])} to {out}")

@@ -5,10 +5,11 @@ from collections.abc import Hashable, Iterable, Sequence
 import numpy as np
 import pandas as pd
 
-from snmabayes.arrays import Ints
+from snmabayes.arrays import Ints, mask_of
 from snmabayes.errors import InputError, check_count
 from snmabayes.evaluation.baselines import check_baselines
-from snmabayes.evaluation.result import Backtest, gather
+from snmabayes.evaluation.gathering import gather
+from snmabayes.evaluation.result import Backtest
 from snmabayes.evaluation.trial import ALL, GROUP, LEADING, MOST_AT_ONCE, Setup, Trial, run_trial
 from snmabayes.execution import Executor, Workers, one_blas_thread, open_executor, run_each
 from snmabayes.fit.fit import Fit
@@ -162,7 +163,7 @@ def named(labels: Iterable[Hashable] | None, request: Request, what: str) -> Int
 
 def breaches(given: Ints, request: Request) -> list[str]:
     """A note for each constraint that the user's own sentinels break."""
-    faults = request.rules.broken_by(np.isin(np.arange(len(request.sites)), given))
+    faults = request.rules.broken_by(mask_of(given, len(request.sites)))
     return [f"the network {fault}" for fault in faults]
 
 

@@ -9,8 +9,8 @@ import pandas as pd
 
 from snmabayes.arrays import Floats, Ints
 from snmabayes.evaluation.comparison import COMPARED, contrast
-from snmabayes.evaluation.scores import means, tally
 from snmabayes.forecasting.predictive import Distribution, Predictive
+from snmabayes.forecasting.scores import means, tally
 from snmabayes.forecasting.thresholds import are_whole, with_totals
 from snmabayes.forecasting.totals import totals_of
 from snmabayes.panel.places import Places
@@ -28,7 +28,7 @@ class Tested:
     """
 
     folds: Sequence[Fold]
-    networks: Sequence[Ints]
+    sentinels: Sequence[Ints]
     forecasts: Sequence[Predictive]
     places: Places
     weights: Floats
@@ -57,8 +57,8 @@ class Tested:
         """(row, place) positions in SITES + TOTALS."""
         kind = np.full((len(self.folds), self.observed.shape[1]), 2, np.int8)
         kind[:, : len(self.weights)], kind[:, -1] = 1, 3
-        for row, network in zip(kind, self.networks, strict=True):
-            row[network] = 0
+        for row, sentinels in zip(kind, self.sentinels, strict=True):
+            row[sentinels] = 0
         return np.repeat(kind, [len(fold.origins) for fold in self.folds], axis=0)
 
     @cached_property

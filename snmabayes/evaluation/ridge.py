@@ -35,7 +35,7 @@ def ridge_forecast(basis: Basis, readings: Floats, weights: Floats, horizon: int
     design, regression = basis.design, basis.regression(horizon)
     if not horizon:
         # The present of a watched site is read, so it has no say in the tuning.
-        weights = weights * ~np.isin(np.arange(len(weights)), basis.sites)
+        weights = weights * ~basis.watched
     targets, rows = regression.targets, len(regression.targets)
     # From here on, the training rows come first and the new rows follow.
     inputs = np.vstack([regression.inputs, basis.inputs(readings)])

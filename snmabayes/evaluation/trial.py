@@ -9,9 +9,9 @@ import numpy as np
 from snmabayes.arrays import Floats, Ints
 from snmabayes.evaluation.baselines import ranking
 from snmabayes.evaluation.ridge import ridge_forecast
-from snmabayes.evaluation.scores import Tally, tally
 from snmabayes.forecasting.forecaster import Forecaster
 from snmabayes.forecasting.predictive import Predictive
+from snmabayes.forecasting.scores import Tally, tally
 from snmabayes.forecasting.thresholds import are_whole
 from snmabayes.model.design import Basis, Design
 from snmabayes.panel.places import Places
@@ -137,8 +137,7 @@ def _ridge(fold: Fold, basis: Basis, weights: Floats, horizon: int) -> Predictiv
     forecast = ridge_forecast(basis, arrived.readings[arrived.origins], weights, horizon)
     if horizon:
         return forecast
-    watched = np.isin(np.arange(len(weights)), basis.sites)
-    return replace(forecast, known=np.where(watched, fold.observed, np.nan))
+    return replace(forecast, known=np.where(basis.watched, fold.observed, np.nan))
 
 
 def _in_groups(fold: Fold, order: Ints, weights: Floats, whole: bool) -> Tally:

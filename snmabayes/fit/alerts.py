@@ -1,6 +1,5 @@
 """`alerts`: where readings are likely to be above their threshold, now and ahead."""
 
-import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -13,6 +12,7 @@ from snmabayes.arrays import Floats
 from snmabayes.display import Displayed
 from snmabayes.errors import ConvergenceWarning, DataWarning, counted, listing, warn
 from snmabayes.execution import one_blas_thread
+from snmabayes.execution.guards import overhear
 from snmabayes.fit.fit import Fit, check_fit
 from snmabayes.forecasting.alerts import PROBABILITY, chances, check_probability
 from snmabayes.forecasting.forecast import Forecast, unlabelled, weighted
@@ -175,10 +175,9 @@ def _overheard() -> Iterator[list[str]]:
     """Keep the text of the package's warnings, which still reach the caller."""
     texts: list[str] = []
     try:
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always")
+        with overhear() as heard:
             yield texts
     finally:
-        for text, category in dict.fromkeys((str(w.message), w.category) for w in caught):
+        for text, category in dict.fromkeys(heard):
             texts += [text] * issubclass(category, DataWarning | ConvergenceWarning)
             warn(text, category)

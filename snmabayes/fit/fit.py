@@ -264,7 +264,7 @@ class Fit(Stored, Displayed):
     def _table(self) -> pd.DataFrame:
         table = self.ranking[["rank", "gamma"]].head(self.k)
         for place, name, shares in ((1, "worth", self.worth), (2, "together", self.worth.cumsum())):
-            table.insert(place, name, [f"{share:.1%}" for share in shares])
+            table.insert(place, name, [f"{share:6.1%}" for share in shares])
         return table
 
     def _read(self, data: PanelLike, **options: Any) -> pd.DataFrame:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from snmabayes.arrays import Ints
+from snmabayes.arrays import Ints, mask_of
 from snmabayes.errors import InputError, counted, listing, quote, warn
 from snmabayes.fit.file import Stored
 from snmabayes.fit.notes import training_notes
@@ -129,7 +129,7 @@ def _follow_swaps(settings: dict[str, Any], sites: pd.Index, old: Ints, new: Int
         left = set(names[old]) - set(names[new])
         required = [site for site in constraints.get("required", ()) if site not in left]
         settings["constraints"] = constraints | {"required": required}
-    faults = Request(sites, settings).rules.broken_by(np.isin(np.arange(len(sites)), new))
+    faults = Request(sites, settings).rules.broken_by(mask_of(new, len(sites)))
     if not faults:
         return []
     del settings["constraints"]

@@ -17,8 +17,9 @@ from snmabayes.execution import one_blas_thread
 from snmabayes.forecasting.hub import Submission
 from snmabayes.forecasting.hub_rules import Round
 from snmabayes.forecasting.predictive import Distribution
-from snmabayes.forecasting.scores import mean_scores
+from snmabayes.forecasting.scores import means, tally
 from snmabayes.forecasting.tables import keys, look_up
+from snmabayes.forecasting.thresholds import are_whole
 from snmabayes.forecasting.totals import totals_of
 from snmabayes.panel.panel import by_site
 from snmabayes.panel.places import PER, Places, Regions
@@ -117,11 +118,14 @@ class Forecast(Displayed):
         They are rmse, wis and the coverage of the 90 % interval, or log_loss and brier for 0/1
         data. A reading that the forecast was given is not scored.
         """
-        scores = [
-            mean_scores(part, look_up(observed, self.origins, horizon, self.sites, self._clock))
-            for horizon, part in self._horizons.items()
-        ]
-        return pd.DataFrame(scores, pd.Index(self.horizons, name="horizon"))
+        sums = {}
+        for horizon, part in self._horizons.items():
+            cells = look_up(observed, self.origins, horizon, self.sites, self._clock)
+            cells = np.where(part.is_known(), np.nan, cells)
+            found = tally(part, cells, are_whole(cells), np.ones(len(self.sites)))
+            sums[horizon] = found.by_site.sum()
+        table = pd.DataFrame(sums).T
+        return means(table).assign(count=table["count"].astype(int)).rename_axis("horizon")
 
     def latest(self) -> "Forecast":
         """The forecast from the last origin alone, or from the last of each episode."""

@@ -71,7 +71,7 @@ class Forecaster:
 
     @cached_property
     def unwatched(self) -> Bools:
-        return ~np.isin(np.arange(self.posterior.regression.n_targets), self.basis.sites)
+        return ~self.basis.watched
 
     @cached_property
     def coefficients(self) -> Floats:

@@ -13,7 +13,7 @@ from typing import Protocol, Self
 import numpy as np
 from scipy import special
 
-from snmabayes.analytic.logistic import moderated_sigmoid
+from snmabayes.analytic.logistic import moderated_sigmoid, moderation
 from snmabayes.arrays import Bools, Floats, Ints
 from snmabayes.calibration.record import Record
 from snmabayes.calibration.spread import SCORES
@@ -204,7 +204,7 @@ class BernoulliPredictive(Predictive):
     @property
     def moderation(self) -> Floats:
         """The location over the logit of the probability."""
-        return np.sqrt(1 + np.pi / 8 * (self.variance + self.gap_variance))
+        return moderation(self.variance + self.gap_variance)
 
     @cached_property
     def probability(self) -> Floats:

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from snmabayes.arrays import Floats, Ints, column_means
+from snmabayes.arrays import Bools, Floats, Ints, column_means, mask_of
 from snmabayes.errors import InputError, counted
 from snmabayes.model.declaration import Model
 from snmabayes.model.defaults import resolve
@@ -163,6 +163,10 @@ class Basis:
     design: Design
     sites: Ints
     candidates: bool = False
+
+    @property
+    def watched(self) -> Bools:
+        return mask_of(self.sites, len(self.design.panel.sites))
 
     @cached_property
     def shared(self) -> list[tuple[str, str]]:

@@ -109,5 +109,10 @@ class Regression:
         inputs = self.inputs.T[self.columns_kept(positions)].T
         return replace(self, inputs=inputs, sites=self.sites[positions])
 
+    def among(self, sites: Ints) -> "Regression":
+        """As `keep`, for the input sites that are these targets."""
+        kept = np.isin(self.sites, sites)
+        return self if kept.all() else self.keep(np.flatnonzero(kept))
+
     def take(self, rows: Ints) -> "Regression":
         return replace(self, inputs=self.inputs[rows], targets=self.targets[rows])

@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from snmabayes.charts.chart import figure, printable
+from snmabayes.charts.chart import figure
 from snmabayes.charts.courses import Courses
 from snmabayes.charts.maps import Atlas
 from snmabayes.charts.web import packed
+from snmabayes.display import printable
 from snmabayes.errors import InputError, counted
 from snmabayes.execution import one_blas_thread
 from snmabayes.fit.alerts import Alerts

@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 
 from snmabayes.charts import fit_charts, score_charts, validation_charts
-from snmabayes.charts.chart import Band, Chart, Points, figure, printable
+from snmabayes.charts.chart import Band, Chart, Points, figure
 from snmabayes.charts.fans import Fans
 from snmabayes.charts.maps import Atlas
 from snmabayes.charts.web import packed
+from snmabayes.display import printable
 from snmabayes.errors import counted
 from snmabayes.evaluation.result import between
 from snmabayes.evaluation.standings import ALL, score_of, standings

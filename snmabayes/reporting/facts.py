@@ -37,13 +37,9 @@ MOST_NAMED = 40
 
 def amount(value: float) -> str:
     """A cost, to the cent."""
-    return (
-        "unknown"
-        if np.isnan(value)
-        else f"{value:,.2f}".removesuffix(".00")
-        if value >= 1
-        else f"{value:.3g}"
-    )
+    if np.isnan(value):
+        return "unknown"
+    return f"{value:,.2f}".removesuffix(".00") if value >= 1 else f"{value:.3g}"
 
 
 def sentinel_rows(

@@ -6,7 +6,9 @@ import numpy as np
 import pandas as pd
 
 from snmabayes.errors import InputError, counted
+from snmabayes.evaluation.alerting import alert_scores
 from snmabayes.fit.fit import Fit
+from snmabayes.forecasting.alerts import PROBABILITY
 from snmabayes.reporting.evidence import HeldOut
 from snmabayes.reporting.findings import Finding, step_name
 
@@ -28,7 +30,9 @@ def estimates(fit: Fit, held: HeldOut) -> list[dict[str, Any]]:
 def alerts(fit: Fit, held: HeldOut) -> dict[str, Any]:
     """The `rows` of `Backtest.alerts` likewise, and the `finding` on the unwatched sites."""
     try:
-        tables = [each.alerts().loc[fit.k] for each in (held.now, held.own)]
+        tables = [
+            alert_scores(each._tested[fit.k], None, PROBABILITY) for each in (held.now, held.own)
+        ]
     except InputError as error:
         return {"rows": [], "finding": Finding("warning", "Alerts were not tested:", f"{error}.")}
     return {"rows": _rows(fit, tables), "finding": _finding(fit, tables[1])}
@@ -47,7 +51,7 @@ def _rows(fit: Fit, tables: list[pd.DataFrame]) -> list[dict[str, Any]]:
 def _finding(fit: Fit, table: pd.DataFrame) -> Finding:
     places, who = ("unwatched", "unmonitored") if "unwatched" in table.index else ("watched", "the")
     if places not in table.index or not (row := table.loc[places]).exceedances:
-        return Finding("neutral", "No held-out reading was above its threshold.")
+        return Finding("neutral", f"No held-out reading at {who} sites was above its threshold.")
     detail = (
         f"One {step_name(fit)} ahead, they caught {row.caught:.0%} of the "
         f"{counted(int(row.exceedances), 'reading')} above a threshold"

@@ -11,8 +11,9 @@ from typing import Any
 from jinja2 import Environment, PackageLoader
 from markupsafe import Markup
 
-from snmabayes.charts.chart import figure, percent, printable
+from snmabayes.charts.chart import figure, percent
 from snmabayes.charts.web import layout
+from snmabayes.display import printable
 from snmabayes.errors import InputError, counted
 from snmabayes.paths import PathLike
 

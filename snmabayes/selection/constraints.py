@@ -9,7 +9,7 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from snmabayes.arrays import Bools, Floats, Ints
+from snmabayes.arrays import Bools, Floats, Ints, mask_of
 from snmabayes.errors import InputError, check_count, listing
 from snmabayes.panel.panel import by_site
 from snmabayes.selection.rules import Rules
@@ -80,8 +80,8 @@ class Constraints:
 
 def bind(constraints: Constraints, sites: pd.Index) -> Rules:
     """The constraints as arrays over these sites."""
-    required = _mask(constraints.required, sites, "required")
-    excluded = _mask(constraints.excluded, sites, "excluded")
+    required = mask_of(positions(constraints.required, sites, "required"), len(sites))
+    excluded = mask_of(positions(constraints.excluded, sites, "excluded"), len(sites))
     cost, region, regions = np.zeros(len(sites)), np.zeros(len(sites), dtype=int), ["all"]
     if constraints.cost is not None:
         cost = _for_candidates(constraints.cost, sites, excluded, "cost").fillna(0).to_numpy(float)
@@ -154,10 +154,6 @@ def _limit(limit: Limit | None, what: str) -> int | dict[str, int] | None:
         region: check_count(f"{what} for {region!r}", count, least=0)
         for region, count in _by_text(limit, what).items()
     }
-
-
-def _mask(labels: Iterable[Hashable], sites: pd.Index, what: str) -> Bools:
-    return np.isin(np.arange(len(sites)), positions(labels, sites, what))
 
 
 def _for_candidates(values: BySite, sites: pd.Index, excluded: Bools, what: str) -> pd.Series:

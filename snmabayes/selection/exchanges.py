@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from snmabayes.arrays import Bools, Floats, Ints
+from snmabayes.arrays import Bools, Floats, Ints, mask_of
 from snmabayes.model.regression import Regression
 from snmabayes.selection.misfit import Misfit
 from snmabayes.selection.path import weakest_first
@@ -15,7 +15,7 @@ from snmabayes.selection.search import Search
 
 # The most promising few are scored exactly, since the screening holds some links still.
 ADDITIONS, REPLACEMENTS = 10, 3
-# For a sentinel's place, this many of the sites most like it are screened, and as many that add most.
+# For a sentinel's place are screened this many sites that are like it, and as many that add most.
 SHORTLIST = 200
 # Without sentinels the intercept and seasons carry all, which their fitted priors do not allow.
 WIDE_PRIOR = 1e4
@@ -40,7 +40,7 @@ class Exchanges:
         self._misfit = Misfit(search.regression, sentinels, search.weights)
         self._sentinels, self._request = sentinels, search.request
         self._sites, self._stopped = search.request.sites, search.stopped
-        self._inside = np.isin(np.arange(len(self._sites)), sentinels)
+        self._inside = mask_of(sentinels, len(self._sites))
         self._value = self._misfit(sentinels)
         self._outside = np.setdiff1d(search.regression.sites, sentinels)
 
@@ -93,7 +93,7 @@ class Exchanges:
         others = np.arange(len(self._sites)) != sentinel
         sites = np.flatnonzero(rules.completing(self._inside & others) & others & ~self._stopped)
         merits = self._merits[np.ix_(np.append(self._sentinels == sentinel, True), sites)]
-        return np.isin(np.arange(len(others)), sites[np.argsort(-merits)[:, :SHORTLIST]])
+        return mask_of(sites[np.argsort(-merits)[:, :SHORTLIST]], len(others))
 
     def _best(
         self, sentinels: Ints, allowed: Bools, count: int, usual: Floats | None = None

@@ -33,7 +33,7 @@ class Misfit:
     ) -> None:
         self._place = np.zeros(regression.n_targets, dtype=int)
         self._place[regression.sites] = np.arange(len(regression.sites))
-        pilot = replace(regression.keep(np.sort(self._place[start])), family="gaussian")
+        pilot = replace(regression.among(start), family="gaussian")
         state, _ = iterate(GaussianState.start(pilot), "mackay", 1e-3, 50)
         self.hyper = replace(state.hyper, gamma=np.median(state.hyper.gamma, keepdims=True))
         self._noise = self.hyper.noise / regression.tempering
@@ -102,12 +102,12 @@ class Misfit:
         _, inputs, inverse = self._solved(sentinels)
         new = self._inputs[self._columns[self._place[candidates], 0]]
         links = inverse @ (overlap := inputs @ new.T)
-        left = np.vecdot(new, new) - np.vecdot(links, overlap, axis=0) + self._noise / self._gamma
+        left = np.vecdot(new, new) - np.vecdot(links.T, overlap.T) + self._noise / self._gamma
         alone = (links**2 / inverse.diagonal()[:, None])[: len(sentinels) * self._columns.shape[1]]
         return alone.reshape(len(sentinels), -1, len(candidates)).sum(axis=1) / left
 
     def _solved(self, sentinels: Ints) -> tuple[Ints, Floats, Floats]:
-        """The columns, their (column, row) inputs, and their posterior covariance over the noise."""
+        """The columns, their (column, row) inputs, and their covariance over the noise."""
         own = self._columns[self._place[sentinels]].ravel()
         prior = np.concatenate([np.full(len(own), self._gamma), self._shared_variance])
         inputs = self._inputs[columns := np.concatenate([own, self._shared])]

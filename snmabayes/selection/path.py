@@ -70,11 +70,17 @@ class Path:
 
 
 def eliminate(
-    ranker: Ranker, batch_size: Callable[[int], int], tie_rank: Ints, tier: Ints | None = None
+    ranker: Ranker,
+    batch_size: Callable[[int], int],
+    tie_rank: Ints,
+    tier: Ints | None = None,
+    *,
+    until: int = 0,
 ) -> Path:
     """Algorithm 1, run to the end. Of equal sites, the one with the higher `tie_rank` goes.
 
-    A site of a higher `tier` stays in the model until all those of a lower one have gone.
+    A site of a higher `tier` stays in the model until all those of a lower one have gone. The
+    last `until` sites are ranked without a refit.
     """
     removed: list[tuple[int, float, int]] = []
     converged = True
@@ -87,6 +93,7 @@ def eliminate(
             weakest = weakest_first(scores.score, tie_rank[sites])
             if tier is not None:
                 weakest = weakest[np.argsort(tier[sites[weakest]], kind="stable")]
+            count = len(sites) if len(sites) - count <= until else count
             removed += [(sites[i], scores.gamma[i], len(sites)) for i in weakest[:count]]
             advance(count)
             if count == len(sites):

@@ -69,10 +69,9 @@ def _hides_drivers(
             weights=weights,
         )
         leading = eliminate(ranker, ROUGH.batch_size, tie_rank).order[:size]
-        kept = np.flatnonzero(np.isin(regression.sites, leading))
-        few = replace(training.keep(kept), tempering=best)
+        few = replace(training.among(leading), tempering=best)
         hyper = estimation.iterate(estimation.start(few), "mackay", 1e-2, 15)[0].hyper
-        forecast = held.keep(kept).inputs @ Posterior.gaussian(few, hyper).mean
+        forecast = held.among(leading).inputs @ Posterior.gaussian(few, hyper).mean
         errors.append(np.nansum((forecast - held.targets) ** 2, axis=0) @ weights)
     return errors[0] < CLEAR_WIN * errors[1]
 

@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from snmabayes.arrays import Bools, Floats, Ints
+from snmabayes.arrays import Bools, Floats, Ints, mask_of
 from snmabayes.execution import Workers
 from snmabayes.model.declaration import Model
 from snmabayes.model.design import Design
@@ -55,11 +55,15 @@ class Search:
         stopped = stopped_sites(design.panel, request.watched)
         return cls(request, design.model, regression, weights, stopped)
 
+    def tiers(self, last: Ints | None = None) -> Ints:
+        """(site,) for `eliminate`. Those that stopped go first, and the required or `last` last."""
+        held = self.request.rules.required if last is None else mask_of(last, len(self.stopped))
+        return np.where(held, 1, -self.stopped.astype(int))
+
     def walk(self, last: Ints | None = None, workers: Workers | None = None) -> Path:
         """The backward path. The required sites go last, or else those of `last`."""
         rules, everyone = self.request.rules, np.arange(len(self.request.sites))
-        held = rules.required if last is None else np.isin(everyone, last)
-        tier = np.where(held, 1, -self.stopped.astype(int))
+        tier = self.tiers(last)
         walk, sites = partial(self._among, tier=tier), self.regression.sites
         if "groups" in self.request.settings:
             options = {
@@ -97,9 +101,7 @@ class Search:
 
     def _among(self, sites: Ints, tier: Ints | None = None) -> Path:
         """The backward path with only these sites as inputs."""
-        regression = self.regression
-        if len(sites) < len(regression.sites):
-            regression = regression.keep(np.flatnonzero(np.isin(regression.sites, sites)))
+        regression = self.regression.among(sites)
         settings, model, tie_rank = self.request.settings, self.model, self.request.tie_rank
         careful = (
             (model.family, model.criterion) == ("bernoulli", "fit")

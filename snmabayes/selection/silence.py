@@ -19,7 +19,7 @@ def stopped_sites(panel: Panel, watched: Bools | None = None) -> Bools:
     A row in which only `watched` sites report says nothing of the others, which were not asked.
     """
     seen = ~np.isnan(panel.values)
-    stopped = ~seen.any(axis=0)
+    stopped = seen.sum(axis=0) == 0
     if seen.all() or (rows := _by_calendar(panel)) is None:
         return stopped
     seen, least = seen[rows], float(LEAST_ROWS)

@@ -8,8 +8,7 @@ import numpy as np
 from snmabayes.arrays import Ints
 from snmabayes.fit.fit import Fit
 from snmabayes.mcmc import cost
-from snmabayes.model.regression import Regression
-from snmabayes.selection.path import weakest_first
+from snmabayes.selection.path import eliminate
 from snmabayes.selection.request import Request
 from snmabayes.selection.sampled import MOST_SECONDS, SampledRanker
 from snmabayes.selection.search import Search
@@ -53,7 +52,7 @@ def search_again(fit: Fit, converged: int, sampled: int, seed: int) -> dict[str,
             search,
             request=Request(fit.sites, settings | {"schedule": "paper", "backend": "analytic"}),
             model=search.model if gaussian else replace(search.model, approximation="quadrature"),
-            regression=_among(search, order[:converged]),
+            regression=search.regression.among(order[:converged]),
         ).walk()
 
     def outcome(head: Ints, settled: bool) -> Outcome:
@@ -126,21 +125,14 @@ def _by_mcmc(search: Search, sites: Ints, k: int, seed: int) -> tuple[Ints, bool
     """The order of `select(backend="mcmc", schedule="paper")`, but for that of the last k."""
     criterion, request = search.model.criterion, search.request
     ranker = SampledRanker(
-        _among(search, sites), "mcmc", criterion=criterion, weights=search.weights, seed=seed
+        search.regression.among(sites),
+        "mcmc",
+        criterion=criterion,
+        weights=search.weights,
+        seed=seed,
     )
-    tier, healthy = np.where(request.rules.required, 1, -search.stopped.astype(int)), True
-    while len(left := ranker.sites) > k:
-        scores = ranker.refit(batch=False)
-        healthy &= scores.converged
-        weakest = weakest_first(scores.score, request.tie_rank[left])
-        weakest = weakest[np.argsort(tier[left[weakest]], kind="stable")]
-        sites = _headed(sites, left[weakest[::-1]])
-        ranker.keep(np.sort(weakest[1:]))
-    return sites, healthy
-
-
-def _among(search: Search, sites: Ints) -> Regression:
-    return search.regression.keep(np.flatnonzero(np.isin(search.regression.sites, sites)))
+    path = eliminate(ranker, lambda left: 1, request.tie_rank, search.tiers(), until=k)
+    return path.order, path.converged
 
 
 def _headed(order: Ints, head: Ints) -> Ints:

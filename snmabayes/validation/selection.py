@@ -160,6 +160,6 @@ def _call(fit: Fit, rival: str, found: dict[str, Outcome], seed: int) -> str:
         if rival == "converged" and fit.noise is None:
             model = "dataclasses.replace(fit.model, approximation='quadrature')"
         if "constraints" in settings:
-            options += ", constraints=sb.Constraints(**fit.settings['constraints'])"
+            options += ", constraints=fit.constraints"
     options += ", weights=fit.settings['weights']" * ("weights" in settings)
     return f"sb.select(fit.data, {k}, model={model}, {options})"

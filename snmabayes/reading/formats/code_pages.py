@@ -1,4 +1,7 @@
-"""Guess a legacy encoding: the one in which the words look most like those of some language."""
+"""Guess a legacy encoding: the one in which the words look most like those of some language.
+
+A table holds only a few names, on which chardet and charset-normalizer go wrong far more often.
+"""
 
 import functools
 import math

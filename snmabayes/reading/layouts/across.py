@@ -8,13 +8,16 @@ import numpy as np
 from snmabayes.errors import InputError, listing, quote
 from snmabayes.reading.block import Block, episode_codes, show_time
 from snmabayes.reading.layouts.filters import (
-    asked_to_drop,
     is_total,
     settle_columns,
     where_columns,
-    without_nameless,
 )
-from snmabayes.reading.layouts.keys import episode_labels, find_episode, first_repeat
+from snmabayes.reading.layouts.keys import (
+    episode_labels,
+    find_episode,
+    first_repeat,
+    without_dropped_episodes,
+)
 from snmabayes.reading.layouts.long import place, refuse_repeats, without_dropped_sites
 from snmabayes.reading.layouts.names import numbered, told_apart
 from snmabayes.reading.layouts.roles import find_site, is_label_column
@@ -92,7 +95,8 @@ def read_across(table: Table, columns: list[int], texts: list[int], reading: Rea
     if others := [table.column_name(j) for j in unused if table.names[j] not in totals]:
         reading.leave_out(f"the column {listing(others)}", asked=bool(reading.options.site))
 
-    table = _named_rows(table, named, episode, reading)
+    table = without_dropped_episodes(table, episode, reading)
+    table = without_dropped_sites(table, named, reading, cases=False)
     sites, episodes = table.labels(*named), episode_labels(table, episode)
     episode_of = episode_codes(episodes, len(table))
     sites = told_apart(table, sites, episode_of, [j for j in unused if j < columns[0]], reading)
@@ -143,11 +147,3 @@ def _header_times(
         when = show_time(times[repeat[0]])
         raise InputError(f"columns {first} and {second} are both for {when}. Remove one.")
     return times
-
-
-def _named_rows(table: Table, named: list[int], episode: int | None, reading: Reading) -> Table:
-    if episode is not None:
-        labels = table.labels(episode)
-        table = table.keep(~labels.rows_with(asked_to_drop(labels.names, "the episode", reading)))
-    table = without_dropped_sites(table, named, reading, cases=False)
-    return without_nameless(table, named, reading)

@@ -35,6 +35,13 @@ def find_episode(table: Table, reading: Reading) -> int | None:
     return next(named, None)
 
 
+def without_dropped_episodes(table: Table, episode: int | None, reading: Reading) -> Table:
+    if episode is None:
+        return table
+    labels = table.labels(episode)
+    return table.keep(~labels.rows_with(asked_to_drop(labels.names, "the episode", reading)))
+
+
 def episode_labels(table: Table, episode: int | None) -> Labels | None:
     if episode is None:
         return None
@@ -55,9 +62,7 @@ def date_rows(
 
     `values` are the columns whose figures would be lost with a row. A line list has none.
     """
-    if episode is not None:
-        labels = table.labels(episode)
-        table = table.keep(~labels.rows_with(asked_to_drop(labels.names, "the episode", reading)))
+    table = without_dropped_episodes(table, episode, reading)
     if timing is not None and len(table):
         table = _without_undated(table, timing, values, reading)
     if not len(table):

@@ -53,8 +53,6 @@ def read_long(
         reading.leave_out(f"the column {names}", asked=reading.options.value is not None)
 
     table = without_dropped_sites(table, named, reading, cases=value is None)
-    if named:
-        table = without_nameless(table, named, reading)
     dated = date_rows(table, timing, episode, values, reading)
     if named:
         sites = dated.table.labels(*named)
@@ -93,7 +91,7 @@ def without_dropped_sites(
         rows = counted(int(nowhere.sum()), "row")
         reading.leave_out(f"{rows} without a site ({table.row_name(first)}{mark})")
         gone |= nowhere
-    return table.keep(~gone)
+    return without_nameless(table.keep(~gone), columns, reading)
 
 
 def _rows_of_panel(dated: Dated, times: np.ndarray) -> tuple[np.ndarray, np.ndarray, Labels | None]:
