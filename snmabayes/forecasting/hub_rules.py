@@ -181,7 +181,7 @@ def _on_calendar(
     theirs = tasks[0].dates((*END_COLUMNS, *ROUND_COLUMNS))
     for guess in [label] if label else ["end", "start"]:
         ends = pd.DatetimeIndex([last_days(origin, s, clock, guess)[0] for s in range(_MOST_STEPS)])
-        if unit == "week" and ends[0].weekday() not in theirs.weekday:
+        if unit == "week" and ends[0].day_of_week not in theirs.day_of_week:
             continue
         if unit == "month" and not label and not ends[0].is_month_end:
             continue

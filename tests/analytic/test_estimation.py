@@ -6,16 +6,18 @@ import numpy as np
 import problems
 import pytest
 from numpy.testing import assert_allclose
+from threadpoolctl import threadpool_limits
 
 import snmabayes as sb
 from snmabayes import arrays
-from snmabayes.analytic import estimation
+from snmabayes.analytic import estimation, stack
 from snmabayes.analytic.acceleration import accelerate
 from snmabayes.analytic.bernoulli import BernoulliState
 from snmabayes.analytic.estimation import estimate, iterate
 from snmabayes.analytic.gaussian import GaussianState
 from snmabayes.analytic.logistic import expected_sigmoid
 from snmabayes.analytic.wide import WideState
+from snmabayes.execution import one_blas_thread
 
 
 @pytest.mark.parametrize("approximation", ["tied", "shared", "jaakkola", "quadrature"])
@@ -45,7 +47,7 @@ def test_plain_steps_take_over_when_acceleration_stops_short(monkeypatch):
     assert_allclose(found.mean, expected.mean, atol=1e-6)
 
 
-@pytest.mark.parametrize("variance", [0.0, 1.0, 900.0])
+@pytest.mark.parametrize("variance", [0.0, 0.1, 1.0, 4.0, 20.0, 900.0, 1e8])
 def test_expectations_in_single_precision(variance):
     cells = np.array([np.linspace(-200, 200, 40_001), np.full(40_001, variance)])
     assert_allclose(
@@ -82,6 +84,64 @@ def test_the_dual_in_single_precision_at_any_scale(unit, noise):
     )
     for name, value in vars(double).items():
         assert_allclose(getattr(single, name), value, rtol=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("unit", "noise", "expected"),
+    [(1.0, 0.7, np.float32), (1e30, 0.7, np.float32), (1e-30, 0.7, np.float32), (1.0, 1e-7, float)],
+)
+def test_the_primal_is_in_single_precision_only_where_that_holds(unit, noise, expected):
+    regression, hyper = problems.regression(rows=200, terms=35, adorned=True)
+    regression = replace(
+        regression, inputs=unit * regression.inputs, targets=unit * regression.targets
+    )
+    hyper = replace(hyper, noise=noise * unit**2)
+    states = [
+        replace(GaussianState.start(regression, precision), hyper=hyper)
+        for precision in (np.float32, np.float64)
+    ]
+    mean = states[0]._primal_expectation(states[0].moments, None)[1]
+    assert mean.dtype == expected
+    (found, single, _), (wanted, double, _) = (s.step("mackay", np.ones(5)) for s in states)
+    assert found.hyper.noise == pytest.approx(wanted.hyper.noise, rel=1e-3)
+    for name, value in vars(double).items():
+        assert_allclose(getattr(single, name), value, atol=1e-3 * np.abs(value).max())
+
+
+def test_halves_of_the_targets_give_the_same_fit_in_one_thread_or_two(monkeypatch):
+    panel = sb.simulate("logistic", sites=70, sentinels=12, transitions=80).panel
+    regression = sb.select(panel, 12).forecaster.posterior.regression
+    whole, found = estimate(regression), []
+    monkeypatch.setattr(stack, "STACK_SIZE", 20_000)
+    assert len(stack.runs_of(regression, whole.curvature)) == 2
+    for threads in (1, 2):
+        with threadpool_limits(threads), one_blas_thread():
+            found.append(estimate(regression).mean)
+    assert np.array_equal(*found)
+    assert_allclose(found[0], whole.mean, atol=1e-8)
+
+
+def test_a_large_panels_shortcuts_keep_its_forecasts_and_survive_saving(monkeypatch, tmp_path):
+    cases = problems.counts(rows=60, sites=400)
+    cases.iloc[10:14, 5] = np.nan
+    exact = sb.select(cases[:50], 6).forecast(cases[50:], horizons=[0, 2])
+    monkeypatch.setattr("snmabayes.forecasting.forecaster.MOST_DOUBLE_CELLS", 0)
+    fit = sb.select(cases[:50], 6)
+    single = fit.forecast(cases[50:], horizons=[0, 2])
+    assert fit.forecaster.record.location.dtype == np.float32
+    fit.save(tmp_path / "fit.nc")
+    loaded = sb.load(tmp_path / "fit.nc").forecast(cases[50:], horizons=[0, 2])
+    monkeypatch.setattr("snmabayes.calibration.spread.MOST_CELLS", 5000)
+    sampled = sb.select(cases[:50], 6).forecast(cases[50:], horizons=[0, 2])
+
+    def bounds(forecast):
+        parts = (forecast, forecast.summed())
+        return np.concatenate([part.quantile([0.05, 0.95]) for part in parts], axis=-1)
+
+    assert_allclose(bounds(single), bounds(exact), rtol=1e-3, atol=1e-3)
+    assert_allclose(bounds(loaded), bounds(single), rtol=1e-6)
+    widths = [np.diff(bounds(each), axis=0).mean() for each in (sampled, exact)]
+    assert widths[0] == pytest.approx(widths[1], rel=0.05)
 
 
 def test_working_in_runs_changes_nothing(monkeypatch):

@@ -1,6 +1,7 @@
 """Each baseline, against a direct computation or scikit-learn's."""
 
 import numpy as np
+import problems
 import pytest
 from scipy import linalg, special
 from sklearn.covariance import ledoit_wolf
@@ -101,3 +102,15 @@ def test_the_joint_logistic_ridge_is_one_regression_per_target(monkeypatch):
         halves = np.full(seen.sum(), 0.5)
         single = LogisticRegression(tol=1e-8).fit(inputs[seen], events[seen], halves)
         assert found[:, column] == pytest.approx(single.decision_function(inputs), abs=0.02)
+
+
+def test_condensing_the_targets_does_not_change_the_ridges_tuning(monkeypatch):
+    cases = problems.counts(rows=30, sites=90)
+    cases.iloc[5:9, 2] = np.nan
+
+    def scores():
+        return sb.backtest(cases, 3, baselines=["largest"]).scores.xs("ridge", level="predictor")
+
+    condensed = scores()
+    monkeypatch.setattr(ridge, "fewer_rows", lambda matrix: matrix)
+    assert condensed.to_numpy() == pytest.approx(scores().to_numpy())

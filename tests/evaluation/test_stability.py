@@ -69,3 +69,13 @@ def test_bad_arguments_are_refused(panel):
         stability(panel)
     with pytest.raises(sb.InputError, match="from 1 to 74"):
         stability(sb.select(panel, 1), block=148)
+
+
+def test_a_shortlist_finds_the_stand_in_among_many_sites(panel, monkeypatch):
+    others = np.random.default_rng(1).normal(size=(150, 60))
+    fit = sb.select(panel.join(pd.DataFrame(others).add_prefix("x")), 2)
+    everyone = stability(fit, replicates=1).sentinels
+    monkeypatch.setattr("snmabayes.selection.exchanges.SHORTLIST", 2)
+    (twin,) = set(fit.sentinels) - {"c"}
+    assert {twin, everyone.loc[twin, "stand_in"]} == {"a", "b"}
+    assert stability(fit, replicates=1).sentinels.loc[twin].equals(everyone.loc[twin])

@@ -1,8 +1,10 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 
+import snmabayes as sb
 from snmabayes.model.regression import Regression
 from snmabayes.selection.misfit import Misfit
 
@@ -51,3 +53,37 @@ def test_misfit_and_gains_match_the_dense_form(rows, own_variance, network):
         assert gains == pytest.approx(exact, abs=0.01 * value)
     else:
         assert gains == pytest.approx(exact)
+
+
+def test_likeness_is_what_a_sentinel_takes_from_a_candidates_own_residual():
+    regression, weights = problem(60, 0.0)
+    regression = replace(regression, inputs=regression.inputs[:, ::2], n_terms=1)
+    sentinels, candidates = np.array([7, 0, 4]), np.array([1, 8])
+    misfit = Misfit(regression, sentinels, weights)
+    hyper, place = misfit.hyper, list(regression.sites).index
+
+    def residual(given, site):
+        column = regression.inputs[:, place(site)]
+        alone = replace(regression, targets=np.tile(column[:, None], SITES))
+        return dense_misfit(alone, hyper, given, [1])
+
+    ridge = hyper.noise / regression.tempering / hyper.gamma[0]
+    for sentinel, row in zip(sentinels, misfit.likeness(sentinels, candidates), strict=True):
+        for site, found in zip(candidates, row, strict=True):
+            left = residual(sentinels, site)
+            rise = residual(sentinels[sentinels != sentinel], site) - left
+            assert found == pytest.approx(rise / (left + ridge))
+
+
+def test_worth_is_the_fall_in_the_error_of_least_squares():
+    rng = np.random.default_rng(0)
+    values = rng.normal(size=(2000, 6))
+    values[1:, 2:] += 3 * values[:-1, :1] + 1.5 * values[:-1, 1:2]
+    fit = sb.select(pd.DataFrame(values), 3, model=sb.Model.paper())
+    inputs, targets = values[:-1, fit.sentinels], values[1:]
+    errors = [
+        np.linalg.norm(targets - inputs[:, :n] @ np.linalg.lstsq(inputs[:, :n], targets)[0])
+        for n in range(4)
+    ]
+    assert fit.sentinels[:2] == [0, 1]
+    assert fit.worth.to_numpy() == pytest.approx(-np.diff(errors) / errors[0], abs=0.002)
