@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from snmabayes.analytic.linalg import whitener
+from snmabayes.analytic.linalg import inverse, whitener
 from snmabayes.analytic.statistics import OwnLinks, Statistics, removal_cost
 from snmabayes.arrays import Floats, Ints
 from snmabayes.model.regression import Hyperparameters, Regression
@@ -25,7 +25,7 @@ class Covariance:
         self.prior = regression.column_variance(hyper)
         self.own = own = OwnLinks.within(regression, hyper, block)
         self.root = whitener(gram, 1 / self.prior)
-        self.matrix = self.root.T @ self.root
+        self.matrix = inverse(self.root)
         # (link, term, column), and (link, term, term) twice.
         self.reach = self.matrix[own.columns] / self.prior[own.columns][..., None]
         self.own_information = self.reach @ gram[own.columns].mT

@@ -176,12 +176,13 @@ class GaussianState:
 
     def _primal_precision(self, moments: Moments, curvature: float) -> type:
         """Single, if that is allowed, pays, and can hold both the inverse and the misfit."""
-        prior = self.regression.column_variance(self.hyper)
-        if len(prior) < LEAST_SINGLE_COLUMNS or np.abs(np.log10(prior)).max() > 15:
+        if len(moments.gram) < LEAST_SINGLE_COLUMNS:
             return np.float64
+        prior = self.regression.column_variance(self.hyper)
         strongest = np.sqrt(np.einsum("ab,ab,b->a", moments.gram, moments.gram, prior) @ prior)
         signal = curvature * max(strongest, moments.total / moments.cross.size)
-        return self.precision if signal < MOST_SINGLE_SIGNAL else np.float64
+        holds = signal < MOST_SINGLE_SIGNAL and np.abs(np.log10(prior)).max() < 15
+        return self.precision if holds else np.float64
 
 
 def _primal_moments(inputs: Floats, targets: Floats) -> Moments | None:

@@ -14,14 +14,17 @@ _STRIP = 128
 MOST_SINGLE_SIGNAL = 1e4
 
 
-def inverse(matrix: Floats, ridge: Floats | float = 0.0) -> Floats:
-    """Of a symmetric positive definite matrix, with `ridge` added to its diagonal."""
-    root = whitener(matrix, ridge)
-    return root.mT @ root
+def inverse(root: Floats) -> Floats:
+    """W' W, for a `whitener` W."""
+    if root.ndim == 3 or len(root) < _STRIP:
+        return root.mT @ root
+    half = lapack.get_lapack_funcs("lauum", (root,))(root, lower=True)[0]
+    np.einsum("aa->a", half)[:] /= 2
+    return np.add(half, half.T, order="C")
 
 
 def whitener(matrix: Floats, ridge: Floats | float = 0.0) -> Floats:
-    """The lower triangle W with W' W = inverse(matrix, ridge)."""
+    """The lower triangle W whose W' W inverts the matrix, with `ridge` added to its diagonal."""
     # Each matrix of the copy lies in LAPACK's order, and is factored where it lies.
     root = np.array(matrix, order="C").mT
     np.einsum("...aa->...a", root)[:] += ridge

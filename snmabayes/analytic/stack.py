@@ -3,7 +3,7 @@
 import numpy as np
 
 from snmabayes.analytic.covariance import Covariance, weighted_gram
-from snmabayes.analytic.linalg import MOST_SINGLE_SIGNAL, inverse
+from snmabayes.analytic.linalg import MOST_SINGLE_SIGNAL, inverse, whitener
 from snmabayes.analytic.pairs import Pairs
 from snmabayes.analytic.statistics import OwnLinks, Statistics, removal_cost
 from snmabayes.arrays import Floats, Ints
@@ -40,7 +40,7 @@ class Stack:
         if pairs is None or pairs.inputs.dtype != precision:
             pairs = Pairs(regression.inputs.astype(precision, copy=False))
         self._pairs, self.grams = pairs, pairs.grams(curvature.astype(precision, copy=False))
-        self.matrices = inverse(self.grams, self.prior_precision.T)
+        self.matrices = inverse(whitener(self.grams, self.prior_precision.T))
 
     def __matmul__(self, right: Floats) -> Floats:
         columns = np.ascontiguousarray(right.T, self.matrices.dtype)[..., None]

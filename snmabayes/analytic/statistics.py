@@ -76,6 +76,8 @@ class OwnLinks:
 
     def covariance(self, information: Floats) -> Floats:
         """(link, term, term) posterior covariance of the extra parts."""
+        if not len(information):
+            return information
         return np.linalg.inv(information + np.eye(len(self.mean)) / self.extra)
 
     def dof(self, covariance: Floats) -> Floats:

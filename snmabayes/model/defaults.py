@@ -20,8 +20,7 @@ OWN_VARIANCE = {"gaussian": 0.01, "bernoulli": 4.0}
 
 def resolve(model: Model, panel: Panel) -> Model:
     """The model with every "auto" settled, but for tempering and approximation."""
-    readings = panel.values[~np.isnan(panel.values)]
-    family = _family(model, panel)
+    readings, family = panel.values, _family(model, panel)
     gaussian = family == "gaussian"
     counts = gaussian and model.nonnegative is not False and _is_nonnegative(panel.values)
     undecided = gaussian and "auto" in (model.transform, model.center)
@@ -33,7 +32,7 @@ def resolve(model: Model, panel: Panel) -> Model:
     nonnegative = counts or transform == "sqrt" or model.nonnegative is True
     if nonnegative and -readings[readings < 0].sum() > readings[readings > 0].sum() / 4:
         raise InputError(
-            f"the data goes down to {readings.min():g}, and too much of it is negative to be "
+            f"the data goes down to {np.nanmin(readings):g}, and too much of it is negative to be "
             "corrections to counts; use transform='none' and nonnegative=False"
         )
     has_history = (panel.timeline.neighbour(2) >= 0).mean() >= 0.5

@@ -29,7 +29,8 @@ class Design:
     """
 
     def __init__(self, panel: Panel, model: Model) -> None:
-        panel = panel.take(np.flatnonzero(~np.isnan(panel.values).all(axis=1)))
+        if (empty := np.isnan(panel.values).all(axis=1)).any():
+            panel = panel.take(np.flatnonzero(~empty))
         if not panel.values.size:
             raise InputError("the data holds no reading: every value is missing")
         self.panel = panel

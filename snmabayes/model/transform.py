@@ -38,7 +38,10 @@ class Transform:
     def fit(cls, values: Floats, model: Model) -> "Transform":
         root, nonnegative = model.transform == "sqrt", bool(model.nonnegative)
         offset = np.zeros(values.shape[1])
-        readings, values = values, cls(root, nonnegative, 1.0, offset).forward(values)
+        plain = cls(root, nonnegative, 1.0, offset)
+        if not (model.center or model.scale):
+            return plain
+        readings, values = values, plain.forward(values)
         if model.center:
             offset = column_means(values) * centred(readings, model)
         spread = float(np.sqrt(np.nanmean((values - offset) ** 2))) if model.scale else 1.0

@@ -197,7 +197,7 @@ def _from_xarray(array: xr.DataArray) -> pd.DataFrame:
 
 def _numbers(frame: pd.DataFrame) -> Floats:
     frame = frame.copy(deep=False)
-    for site, dtype in frame.dtypes.items():
+    for site, dtype in zip(frame.columns.tolist(), frame.dtypes.tolist(), strict=True):
         if dtype.kind in "mMc":
             raise InputError(
                 f"the column {site!r} holds {dtype} values, not readings; "
@@ -213,7 +213,7 @@ def _numbers(frame: pd.DataFrame) -> Floats:
                 )
             frame[site] = numbers
     values = frame.to_numpy(dtype=float, na_value=np.nan)
-    if (wild := np.abs(values) > LARGEST_VALUE).any():
+    if (wild := (values > LARGEST_VALUE) | (values < -LARGEST_VALUE)).any():
         row, column = np.argwhere(wild)[0]
         what = "an infinite value" if np.isinf(values[row, column]) else "too large a value"
         raise InputError(

@@ -10,7 +10,7 @@ from scipy import optimize, stats
 from snmabayes.analytic.cross_validation import choose_tempering
 from snmabayes.analytic.estimation import estimate, iterate
 from snmabayes.analytic.gaussian import GaussianState, Moments
-from snmabayes.analytic.linalg import inverse
+from snmabayes.analytic.linalg import inverse, whitener
 from snmabayes.analytic.updates import PERSISTENCE_WIDTH
 from snmabayes.model.regression import Hyperparameters, Regression
 
@@ -25,7 +25,7 @@ def state_at(regression, hyper):
 def test_inverse_does_not_depend_on_units(size):
     rng = np.random.default_rng(size)
     root, units = rng.normal(size=(size, size + 3)), 10 ** rng.uniform(-8, 8, size)
-    found = inverse(root @ root.T * np.outer(units, units)) * np.outer(units, units)
+    found = inverse(whitener(root @ root.T * np.outer(units, units))) * np.outer(units, units)
     assert_allclose(found, np.linalg.inv(root @ root.T), rtol=1e-7, atol=1e-9)
 
 

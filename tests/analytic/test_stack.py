@@ -8,7 +8,7 @@ from oracle import Oracle, dense
 
 from snmabayes.analytic import stack
 from snmabayes.analytic.covariance import Covariance
-from snmabayes.analytic.linalg import inverse, times_lower
+from snmabayes.analytic.linalg import inverse, times_lower, whitener
 from snmabayes.analytic.posterior import Posterior
 
 EXACT = {"rtol": 1e-9, "atol": 1e-11}
@@ -86,7 +86,7 @@ def test_single_precision_is_kept_for_well_conditioned_stacks(case, gamma, preci
 def test_inverse_of_one_matrix_or_of_a_stack(shape):
     root = np.random.default_rng(0).normal(size=shape)
     matrix = root @ root.mT + np.eye(shape[-1])
-    assert_allclose(inverse(matrix), np.linalg.inv(matrix), **EXACT)
+    assert_allclose(inverse(whitener(matrix)), np.linalg.inv(matrix), **EXACT)
 
 
 @pytest.mark.parametrize("size", [1, 129, 601])
