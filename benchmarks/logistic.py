@@ -17,6 +17,7 @@ import pandas as pd
 import snmabayes as sb
 from benchmarks.measuring import best_of
 from snmabayes.evaluation.lasso import logistic_group_lasso
+from snmabayes.execution.guards import one_blas_thread
 from snmabayes.model.design import Design
 from snmabayes.panel.panel import Panel
 from snmabayes.selection.request import Request
@@ -28,6 +29,7 @@ SIZES = [(100, 738, 66, 5), (500, 1000, 100, 1)]
 TOLERANCES = (1e-4, 1e-1)
 
 
+@one_blas_thread()
 def search_alone(panel: pd.DataFrame, k: int) -> list[str]:
     """The sentinels that `select` picks, without their posterior."""
     checked, model = Panel.from_frame(panel), sb.Model.paper()

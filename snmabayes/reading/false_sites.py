@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from snmabayes.errors import listing
+from snmabayes.execution.guards import one_blas_thread
 from snmabayes.reading.block import Block
 from snmabayes.reading.options import Reading
 
@@ -23,7 +24,8 @@ def restating_sites(block: Block, reading: Reading) -> np.ndarray:
         values, times = block.values[:, outer][order], block.times[order]
         # Where every site is a straight line, as in a made-up example, a line shows nothing.
         lines = not all(_is_line(column, np.arange(len(times))) for column in values.T)
-        found[outer] = [_restates(column, times, lines=lines) for column in values.T]
+        parts = _calendar(times)
+        found[outer] = [_restates(column, times, parts, lines=lines) for column in values.T]
         # An empty column that is named like them belongs with them.
         stems = {block.sites[j][:5] for j in np.flatnonzero(found)}
         found[outer] |= [block.sites[j][:5] in stems and block.blank[:, j].all() for j in outer]
@@ -37,13 +39,21 @@ def restating_sites(block: Block, reading: Reading) -> np.ndarray:
     return found
 
 
-def _restates(values: np.ndarray, times: np.ndarray, *, lines: bool) -> bool:
+def _calendar(times: np.ndarray) -> np.ndarray:
+    """(part, row): the year, then the week, quarter, month and days. Plain steps are one part."""
+    if times.dtype.kind != "M":
+        return times[None]
+    dates = pd.DatetimeIndex(times)
+    week = dates.isocalendar().week.to_numpy(dtype=int)
+    return np.array([dates.year, week, dates.quarter, dates.month, dates.day, dates.day_of_year])
+
+
+def _restates(values: np.ndarray, times: np.ndarray, parts: np.ndarray, *, lines: bool) -> bool:
     seen = ~np.isnan(values)
     values, times, rows = values[seen], times[seen], np.flatnonzero(seen)
     if len(rows) < max(0.75 * len(seen), 3) or (values < 0).any():
         return False
-    dates = pd.DatetimeIndex(times) if times.dtype.kind == "M" else None
-    years = times if dates is None else dates.year.to_numpy()
+    years, *others = parts[:, seen]
     leading = values // 10 ** np.maximum(np.floor(np.log10(values + 0.5)) - 3, 0)
     for off in np.abs([leading - years, values % 10_000 - years]) if years.min() > 1000 else ():
         # A week's year may differ from that of its first day.
@@ -54,12 +64,11 @@ def _restates(values: np.ndarray, times: np.ndarray, *, lines: bool) -> bool:
     line = _is_line(values, times.astype(np.int64)) or _is_line(values, rows)
     if line and (len(values) > 2 * _ENOUGH_ROWS or values.min() > 10_000):
         return True
-    if dates is None:
+    if not others:
         return bool((values == times).all())
-    week = np.abs(values - dates.isocalendar().week.to_numpy(dtype=float))
+    week = np.abs(values - others[0])
     weekly = np.isin(week, (0, 1, 51, 52)).all() and np.ptp(values) >= _ENOUGH_ROWS - 1
-    parts = (dates.quarter, dates.month, dates.day, dates.day_of_year)
-    return bool(weekly or any((values == part).all() for part in parts))
+    return bool(weekly or any((values == part).all() for part in others[1:]))
 
 
 def _is_line(values: np.ndarray, along: np.ndarray) -> bool:
@@ -67,6 +76,7 @@ def _is_line(values: np.ndarray, along: np.ndarray) -> bool:
     return np.allclose(values - values[0], across * (values[-1] - values[0]), rtol=1e-9)
 
 
+@one_blas_thread()
 def sums_of_sites(known: np.ndarray) -> dict[int, np.ndarray]:
     """The columns that are sums of other columns, with those others. Missing values are 0."""
     sums = known.sum(axis=0)
@@ -110,5 +120,7 @@ def _terms(parts: np.ndarray, total: np.ndarray) -> np.ndarray:
 
 def _adds_up(known: np.ndarray, total: int, parts: np.ndarray, tolerance: float) -> bool:
     rows = known[:, total] != 0
-    error = np.abs(known[:, total] - known[:, parts].sum(axis=1))[rows].sum()
+    error = np.abs(known[:, total] - known @ np.bincount(parts, minlength=known.shape[1]))[
+        rows
+    ].sum()
     return bool(rows.mean() > 0.2 and error <= tolerance * np.abs(known[:, total]).sum())

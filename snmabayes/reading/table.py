@@ -140,8 +140,10 @@ def count_distinct(*codes: np.ndarray) -> int:
     rows, columns = int(first.max()) + 1, int(last.max()) + 1
     if rows * columns > 20 * len(last):
         return int(combine(first, last).max()) + 1
-    seen = np.zeros((rows, columns), dtype=bool)
-    seen[first, last] = True
+    seen = np.zeros(rows * columns, dtype=bool)
+    for start in range(0, len(last), CHUNK):
+        some = slice(start, start + CHUNK)
+        seen[first[some].astype(np.int64) * columns + last[some]] = True
     return int(np.count_nonzero(seen))
 
 

@@ -29,7 +29,8 @@ def to_utf8(data: bytes, reading: Reading) -> bytes:
     if given and marked and not codecs.lookup(given).name.startswith(marked):
         raise InputError(f"the file is marked as {marked}, not {given}. Leave out `encoding`.")
     encoding = given or marked or _unmarked_utf16(data)
-    if not encoding and b"\x1b$B" in data:
+    # One byte is found many times as fast as three.
+    if not encoding and b"\x1b" in data and b"\x1b$B" in data:
         encoding = "iso2022_jp"
     try:
         if encoding:

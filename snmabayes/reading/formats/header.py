@@ -26,7 +26,8 @@ _YEAR = re.compile(r"(19|20)\d\d")
 
 def find_table(grid: Grid, reading: Reading, *, of_sites: bool) -> Table:
     filled = grid.filled()
-    rows = np.flatnonzero(filled.any(axis=1))
+    counts = filled.sum(axis=1, dtype=np.int32)
+    rows = np.flatnonzero(counts)
     if not len(rows):
         raise InputError("the file is empty.")
     left = int(filled.any(axis=0).argmax())
@@ -35,8 +36,8 @@ def find_table(grid: Grid, reading: Reading, *, of_sites: bool) -> Table:
     names, first, unwanted = _names(grid, rows, start, end, left, reading)
     leave_out_rows(grid, rows[:first], "above the header", reading)
     table = Table(grid, dict(enumerate(names)), rows[end:])
-    refuse_second_table(table, filled, rows[first:end], left)
-    table = without_remarks(table, filled, left, reading, of_sites=of_sites)
+    refuse_second_table(table, counts, rows[first:end], left)
+    table = without_remarks(table, counts, left, reading, of_sites=of_sites)
     _check_widths(grid, filled, table.rows, rows[start:end], names, reading)
     return table.without(
         j for j, name in enumerate(names) if not (name or filled[table.rows, j].any())

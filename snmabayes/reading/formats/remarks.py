@@ -27,17 +27,20 @@ def leave_out_rows(grid: Grid, rows: np.ndarray, place: str, reading: Reading) -
         )
 
 
-def refuse_second_table(table: Table, filled: np.ndarray, header: np.ndarray, left: int) -> None:
-    """Refuse another header, or the same one over the same rows. A new page is no new table."""
+def refuse_second_table(table: Table, counts: np.ndarray, header: np.ndarray, left: int) -> None:
+    """Refuse another header, or the same one over the same rows. A new page is no new table.
+
+    `counts` has the number of filled cells in each row of the grid.
+    """
     if not len(table):
         return
     grid, firsts = table.grid, table.labels(left)
     heads = [grid.row_start(row, left) for row in header]
-    counts = filled.sum(axis=1, dtype=np.int32)
     opening = grid.row_start(table.rows[0], left)
     suspects = firsts.rows_with(head[0] for head in heads if head[0])
-    suspects |= counts[table.rows - 1] < min(2, counts[header[-1]])
-    for i in np.flatnonzero(suspects & (counts[table.rows] > 1))[:_MOST_REMARKS]:
+    suspects |= np.roll(counts < min(2, counts[header[-1]]), 1)[table.rows]
+    suspects = np.flatnonzero(suspects)
+    for i in suspects[counts[table.rows[suspects]] > 1][:_MOST_REMARKS]:
         cells = grid.row_start(table.rows[i], left)
         below = [grid.row_start(row, left) for row in table.rows[i + 1 : i + 1 + len(heads)]]
         if not (i and below and any(map(is_data, below[-1]))):
@@ -63,11 +66,11 @@ def _keys(cells: list[str]) -> list[str]:
 
 
 def without_remarks(
-    table: Table, filled: np.ndarray, left: int, reading: Reading, *, of_sites: bool
+    table: Table, counts: np.ndarray, left: int, reading: Reading, *, of_sites: bool
 ) -> Table:
     grid, names = table.grid, list(table.names.values())
     width = sum(map(bool, names))
-    lone = (filled.sum(axis=1, dtype=np.int32) == 1) & (width > 1)
+    lone = (counts == 1) & (width > 1)
     # Where sites run down, a name alone on its row may be a site without values.
     sites_down = of_sites or sum(map(is_data, names[-30:])) > 1
 
@@ -82,7 +85,7 @@ def without_remarks(
             return False
         if sites_down and (grid.widths is None or grid.widths[row] >= width):
             sentence = len(text.split()) > 5 or text.endswith((".", ":"))
-            return closing and lone[row] and (sentence or _stands_apart(row, filled, lone))
+            return closing and lone[row] and (sentence or _stands_apart(row, counts, lone))
         # A first word with a digit may be a mistyped time, which is not to pass as a remark.
         return not re.match(r"\S*\d", text) or (closing and " " in text)
 
@@ -106,8 +109,8 @@ def without_remarks(
     return table.keep(kept)
 
 
-def _stands_apart(row: int, filled: np.ndarray, lone: np.ndarray) -> bool:
+def _stands_apart(row: int, counts: np.ndarray, lone: np.ndarray) -> bool:
     """Whether an empty row lies between this one and the last row of several cells."""
     while row and lone[row]:
         row -= 1
-    return not filled[row].any()
+    return not counts[row]
