@@ -118,3 +118,18 @@ def test_a_short_row_is_reported(read):
 )
 def test_a_broken_table_is_refused(refusal, text, expected):
     assert expected in refusal(text)
+
+
+@pytest.mark.parametrize("header", ["date,,cases", "date,place,", ",date,cases", "place,date,"])
+@pytest.mark.parametrize("title", ["", "Weekly cases / "])
+def test_a_long_table_may_leave_a_column_unnamed(read, refusal, header, title):
+    rows = [("2024-01-01", "A", "1"), ("2024-01-01", "B", "2"), ("2024-01-08", "A", "3")]
+    rows.append(("2024-01-08", "B", "5"))
+    order = (0, 1, 2) if header.startswith("date") else (1, 0, 2)
+    lines = (",".join(row[j] for j in order) for row in rows)
+    text, options = title + " / ".join([header, *lines]), {}
+    if header.endswith(","):
+        # Numbers without a name may only count the rows of a line list.
+        assert "`value`" in refusal(text)
+        options = {"value": "column 3"}
+    assert read(text, **options).values == {"A": [1, 3], "B": [2, 5]}

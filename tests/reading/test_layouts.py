@@ -214,6 +214,12 @@ def test_drop_takes_sites_columns_and_times(read):
         ("date,A / 2024-01-01,many", {}, ["'A'", "'many'"]),
         ("2024-01-01,1,2 / 2024-01-08,3,5", {}, ["first row holds data"]),
         ("0.5,1.5 / 2.5,3.5", {}, ["first row holds data"]),
+        ("2024-01-01,C,1 / " + LONG, {}, ["first row holds data"]),
+        (
+            "A,2024-01-01,1 / B,2024-01-01,2 / A,2024-01-08,3 / B,2024-01-08,4",
+            {},
+            ["first row holds data"],
+        ),
         (WIDE + " / ,7,7", {}, ["row 4", "no time"]),
         ("date,site,n / " + LONG + " / 2024-01-08,,4", {}, ["row 6", "no site"]),
         (

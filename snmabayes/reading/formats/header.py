@@ -71,6 +71,12 @@ def _header_start(grid: Grid, filled: np.ndarray, rows: np.ndarray, left: int) -
             continue
         first = i if first is None else first
         below = grid.row_start(rows[i + 1], left) if i + 1 < len(rows) else []
+        if i == first and i and filled[i - 1].sum() > 1:
+            # A header need not name every column, if it names the time above the only date.
+            names = grid.row_start(rows[i - 1], left)
+            dated = [name for name, cell in zip(names, cells, strict=True) if is_date(cell)]
+            if len(dated) == 1 and time_unit(dated[0]):
+                return int(i - 1)
         if is_data(cells[0]):
             break
         if _runs_through_time(cells) and not any(map(is_date, below)):

@@ -37,6 +37,9 @@ def refuse_second_table(table: Table, counts: np.ndarray, header: np.ndarray, le
     grid, firsts = table.grid, table.labels(left)
     heads = [grid.row_start(row, left) for row in header]
     opening = grid.row_start(table.rows[0], left)
+    # Such a header is a row of data, which is refused for what it is.
+    if any(is_date(name) and is_date(cell) for name, cell in zip(heads[-1], opening, strict=True)):
+        return
     suspects = firsts.rows_with(head[0] for head in heads if head[0])
     suspects |= np.roll(counts < min(2, counts[header[-1]]), 1)[table.rows]
     suspects = np.flatnonzero(suspects)

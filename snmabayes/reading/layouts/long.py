@@ -121,8 +121,8 @@ def _count_cases(dated: Dated, sites: Labels, unused: list[int], reading: Readin
     if unused and cases.max() == 1 and cases.mean() > 0.8:
         names = listing(map(dated.table.column_name, unused))
         raise InputError(
-            f"each site and time has one row, but none of {names} holds numbers. Name the values "
-            "with `value`. If each row is one case, `drop` those columns."
+            f"each site and time has one row, but none of {names} holds numbers under a name. "
+            "Name the values with `value`. If each row is one case, `drop` those columns."
         )
     reading.note("there is no column of values, so each row counts as one case.")
     return Block(
