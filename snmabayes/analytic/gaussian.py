@@ -176,7 +176,7 @@ class GaussianState:
 
     def _primal_precision(self, moments: Moments, curvature: float) -> type:
         """Single, if that is allowed, pays, and can hold both the inverse and the misfit."""
-        if len(moments.gram) < LEAST_SINGLE_COLUMNS:
+        if self.precision is np.float64 or len(moments.gram) < LEAST_SINGLE_COLUMNS:
             return np.float64
         prior = self.regression.column_variance(self.hyper)
         strongest = np.sqrt(np.einsum("ab,ab,b->a", moments.gram, moments.gram, prior) @ prior)

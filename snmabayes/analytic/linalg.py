@@ -9,6 +9,8 @@ from snmabayes.arrays import Floats
 _LEAF, _STACKED_LEAF = 48, 1
 # Matrix products slow down on strips narrower than this.
 _STRIP = 128
+# From this size, LAPACK's product of two triangles is used instead of a full one.
+_LARGE = 128
 # The trace or the norm of prior variance times information bounds a posterior precision's
 # condition number. Below this it may be inverted in single precision.
 MOST_SINGLE_SIGNAL = 1e4
@@ -16,7 +18,7 @@ MOST_SINGLE_SIGNAL = 1e4
 
 def inverse(root: Floats) -> Floats:
     """W' W, for a `whitener` W."""
-    if root.ndim == 3 or len(root) < _STRIP:
+    if root.ndim == 3 or len(root) < _LARGE:
         return root.mT @ root
     half = lapack.get_lapack_funcs("lauum", (root,))(root, lower=True)[0]
     np.einsum("aa->a", half)[:] /= 2

@@ -42,9 +42,11 @@ class Pairs:
 
     def _products(self) -> Iterable[tuple[slice, Floats]]:
         """Runs of the pairs, with their (pair, row) products."""
+        if self._kept:
+            return self._kept
         (first, second), columns = self._columns, self.inputs.T.copy()
         cut = runs(len(first), len(self.inputs), least=64)
         found = ((run, columns[first[run]] * columns[second[run]]) for run in cut)
-        if not self._kept and len(first) * len(self.inputs) <= MOST_KEPT:
+        if len(first) * len(self.inputs) <= MOST_KEPT:
             self._kept = list(found)
         return self._kept or found

@@ -7,7 +7,7 @@ sites' present shares instead, and shrinks the sentinels' links toward their com
 import numpy as np
 
 from snmabayes.analytic.cross_validation import FOLDS
-from snmabayes.arrays import Floats
+from snmabayes.arrays import Floats, mask_of
 from snmabayes.calibration.spread import some_sites
 from snmabayes.model.regression import Regression
 
@@ -28,8 +28,8 @@ def recent_links(regression: Regression, targets: Floats) -> Floats:
 def recent_out_of_fold(regression: Regression, targets: Floats) -> Floats:
     """(row, target) each block of rows, predicted from the others."""
     found = np.empty_like(targets)
-    for rows in np.array_split(everything := np.arange(len(targets)), min(FOLDS, len(targets))):
-        solver = _solver(regression, np.isin(everything, rows)).astype(found.dtype)
+    for rows in np.array_split(np.arange(len(targets)), min(FOLDS, len(targets))):
+        solver = _solver(regression, mask_of(rows, len(targets))).astype(found.dtype)
         found[rows] = np.linalg.multi_dot(
             [regression.inputs[rows].astype(found.dtype), solver, targets]
         )

@@ -9,10 +9,7 @@ import pandas as pd
 
 from snmabayes.arrays import Ints
 from snmabayes.evaluation.breakdown import Tested
-from snmabayes.evaluation.comparison import (
-    comparisons,
-    subject_at,
-)
+from snmabayes.evaluation.comparison import comparisons, subject_at
 from snmabayes.evaluation.result import KEYS, Backtest, sliceable
 from snmabayes.evaluation.trial import ALL, GIVEN, OURS, Outcome, Setup
 from snmabayes.forecasting.forecast import Forecast

@@ -5,6 +5,7 @@ from contextlib import suppress
 import numpy as np
 import pandas as pd
 
+from snmabayes.arrays import mask_of
 from snmabayes.errors import listing
 from snmabayes.execution.guards import one_blas_thread
 from snmabayes.reading.block import Block
@@ -120,7 +121,5 @@ def _terms(parts: np.ndarray, total: np.ndarray) -> np.ndarray:
 
 def _adds_up(known: np.ndarray, total: int, parts: np.ndarray, tolerance: float) -> bool:
     rows = known[:, total] != 0
-    error = np.abs(known[:, total] - known @ np.bincount(parts, minlength=known.shape[1]))[
-        rows
-    ].sum()
+    error = np.abs(known[:, total] - known @ mask_of(parts, known.shape[1]))[rows].sum()
     return bool(rows.mean() > 0.2 and error <= tolerance * np.abs(known[:, total]).sum())
