@@ -23,8 +23,9 @@ from snmabayes.panel.panel import Panel
 from snmabayes.selection.request import Request
 from snmabayes.selection.search import Search
 
-# Sites, transitions, k, and how often each method is timed.
-SIZES = [(100, 738, 66, 5), (500, 1000, 100, 1)]
+# Sites, transitions, k, and a count n. The methods take n turns, so that a busy spell slows them
+# alike, and each is timed n times in a turn. Its best time counts.
+SIZES = [(100, 738, 66, 3), (500, 1000, 100, 1)]
 # adelie's own is 1e-7. The second is so loose that it hardly iterates.
 TOLERANCES = (1e-4, 1e-1)
 
@@ -88,10 +89,12 @@ def main() -> None:
             truth = sb.simulate(
                 "logistic", sites=sites, sentinels=k, transitions=transitions, seed=seed
             )
-            found += rows(truth, repeats, options.adelie)
-        table = pd.DataFrame(found, columns=["method", "seconds", "failure"])
-        means = table.groupby("method", sort=False).mean()
-        means["time ratio"] = means["seconds"] / means["seconds"]["select, shared"]
+            for _ in range(repeats):
+                found += [(seed, *row) for row in rows(truth, repeats, options.adelie)]
+        table = pd.DataFrame(found, columns=["seed", "method", "seconds", "failure"])
+        best = table.groupby(["method", "seed"], sort=False).min()
+        means = best.groupby("method", sort=False).mean()
+        means["time ratio"] = means["seconds"] / means["seconds"]["select, quadrature"]
         print(f"N = {sites}, T = {transitions}, k = {k}\n{means.round(3).to_string()}", flush=True)
 
 

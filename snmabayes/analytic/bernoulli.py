@@ -17,8 +17,9 @@ import numpy as np
 
 from snmabayes.analytic import updates
 from snmabayes.analytic.events import Events
+from snmabayes.analytic.logistic import curvature_growth
 from snmabayes.analytic.pairs import Pairs
-from snmabayes.analytic.rough import Rough
+from snmabayes.analytic.rough import Anchored, Rough
 from snmabayes.analytic.stack import Covariances, covariance_of, runs_of
 from snmabayes.analytic.statistics import Statistics
 from snmabayes.analytic.updates import Rule
@@ -32,8 +33,6 @@ PER_TARGET = ("jaakkola", "quadrature")
 MOST_LOGIT_VARIANCE = 400.0
 # A Newton step moves no logit by more than this, plus its standard deviation.
 TRUST = 2.0
-# From this many columns, a covariance per target is so dear that it serves several Newton steps.
-MANY_COLUMNS, SWEEPS = 32, 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +44,7 @@ class BernoulliState:
         curvature: (row, 1) where the targets share a covariance, else (row, target).
         pace: (target,) the share of the way that the quadrature's curvature last moved,
             signed by its direction; None to move all the way.
-        rough: Whether a `Rough` covariance stands in for one per target.
+        rough: Whether a `Rough` covariance stands in for one per target, or an `Anchored` one.
     """
 
     regression: Regression
@@ -56,7 +55,7 @@ class BernoulliState:
     mean: Floats
     curvature: Floats
     pace: Floats | None
-    rough: bool = False
+    rough: bool | Anchored = False
 
     @classmethod
     def start(
@@ -81,6 +80,12 @@ class BernoulliState:
             seen = np.ones_like(events.labels) if events.seen is None else events.seen
             curvature = curvature.astype(events.precision) * seen
         return replace(self, approximation=approximation, curvature=curvature)
+
+    def anchored(self) -> "BernoulliState":
+        """This iterate, whose next step is exact, and whose later ones are rough."""
+        return replace(
+            self, rough=Anchored.at(self.regression, self.hyper, self.curvature, self.pairs)
+        )
 
     def step(
         self, rule: Rule, weights: Floats | None = None
@@ -120,48 +125,52 @@ class BernoulliState:
         self, run: slice, rule: Rule, weights: Floats | None
     ) -> tuple[Floats, Floats, Statistics, Floats]:
         """For a run of targets: the mean, the curvature, the statistics, and each one's gain."""
-        given, inputs = (self.regression, self.hyper, self.curvature), self.pairs.inputs
-        covariance = Rough(*given) if self.rough else covariance_of(*given, run, self.pairs)
+        covariance, mean = self._covariance(run), self.mean[:, run]
+        cells, direction, length, rise = self._newton(run, covariance)
+        whole, mean = mean + direction, mean + length * direction
         weights = None if weights is None else weights[run]
-        variance, shared = covariance.variance(inputs), self.curvature.shape[1] == 1
-        mean, rises = self.mean[:, run], []
-        for _ in range(1 if shared or self.rough or len(mean) < MANY_COLUMNS else SWEEPS):
-            cells, direction, length, rise = self._newton(run, covariance, inputs, mean, variance)
-            whole, mean = mean + direction, mean + length * direction
-            rises.append(rise)
         # MacKay's update magnifies any lag of the mean behind the prior, and can then diverge.
         # The whole step has none: it is the mean that goes with this covariance.
         statistics = covariance.statistics(whole if rule == "mackay" else mean, weights)
-        curvature = cells.mean(axis=1, keepdims=True) if shared else cells
-        return mean, self.regression.tempering * curvature, statistics, rises[0]
+        if self.curvature.shape[1] == 1:
+            cells = np.einsum("rt->r", cells)[:, None] / cells.shape[1]
+        return mean, self.regression.tempering * cells, statistics, rise
+
+    def _covariance(self, run: slice) -> Covariances | Anchored:
+        given = self.regression, self.hyper, self.curvature
+        if isinstance(self.rough, Anchored):
+            return self.rough.moved(*given, self.pairs)
+        return Rough(*given, self.pairs) if self.rough else covariance_of(*given, run, self.pairs)
 
     def _newton(
-        self, run: slice, covariance: Covariances, inputs: Floats, mean: Floats, variance: Floats
+        self, run: slice, covariance: Covariances | Anchored
     ) -> tuple[Floats, Floats, Floats, Floats]:
         """Each cell's curvature; the step that the covariance gives, its best length and gain."""
-        tempering = self.regression.tempering
-        logit = inputs @ mean.astype(inputs.dtype)
-        slope, cells = self.events.expand(self.approximation, logit, variance, run)
+        tempering, inputs, mean = self.regression.tempering, self.pairs.inputs, self.mean[:, run]
+        logit, variance = inputs @ mean.astype(inputs.dtype), covariance.variance(inputs)
+        rough = isinstance(covariance, Rough)
+        slope, cells = self.events.expand(self.approximation, logit, variance, run, rough=rough)
         gradient = tempering * (inputs.T @ slope) - covariance.prior_pull(mean)
         direction = covariance @ gradient
-        if self.rough:
+        if rough:
             # Along its own mean a target's curvature is least, and unlike the other targets'.
             along = np.einsum("ct,ct->t", mean, covariance.prior_pull(mean, centred=False))
             along += tempering * np.einsum("rt,rt,rt->t", cells, logit, logit)
             direction += mean * np.einsum("ct,ct->t", gradient, mean) / np.maximum(along, 1e-300)
         # The exact line search on the quadratic that these cells define.
-        squared_moves = np.matmul(inputs, direction.astype(inputs.dtype), out=slope)
-        squared_moves *= squared_moves
+        moves = np.matmul(inputs, direction.astype(inputs.dtype), out=slope)
+        squared_moves = moves * moves
         rise = np.einsum("ct,ct->t", gradient, direction)
         bend = np.einsum("ct,ct->t", direction, covariance.prior_pull(direction, centred=False))
         bend += tempering * np.einsum("rt,rt->t", cells, squared_moves)
         length = rise / np.maximum(bend, 1e-300)
-        if (
-            self.approximation == "quadrature"
-            and squared_moves.max() * length.max() ** 2 > TRUST**2
-        ):
-            reach = np.sqrt(np.max(squared_moves / (TRUST + np.sqrt(variance)) ** 2, axis=0))
-            length /= np.maximum(reach * length, 1)
+        if self.approximation == "quadrature":
+            if squared_moves.max() * length.max() ** 2 > TRUST**2:
+                reach = np.sqrt(np.max(squared_moves / (TRUST + np.sqrt(variance)) ** 2, axis=0))
+                length /= np.maximum(reach * length, 1)
+            # A curvature that lags behind the mean makes a target with few events swing.
+            moves *= length.astype(moves.dtype)
+            cells *= curvature_growth(logit, variance, moves)
         return cells, direction, length, rise
 
 

@@ -18,7 +18,12 @@ AnyState = TypeVar("AnyState", bound=State)
 
 TOLERANCE = {"gaussian": 1e-4, "bernoulli": 1e-3}
 MOST_QUICK_STEPS, MOST_STEPS = 100, 2000
-ROUGH_TOLERANCE = 0.1
+ROUGH_TOLERANCE = 0.2
+# From this many columns an exact step costs several rough ones. Its covariances are then kept to
+# correct those, unless they hold more than this many numbers.
+MANY_COLUMNS, MOST_KEPT = 32, 25_000_000
+# A correction is good for about this fall of the change, and serves at most this many steps.
+ANCHOR_GAIN, MOST_ANCHORED = 30, 10
 LEAST_SINGLE_CELLS = 20_000
 
 
@@ -83,10 +88,26 @@ def _quickly(
     precision = _precision(regression) if tolerance >= TOLERANCE["bernoulli"] else np.float64
     state = BernoulliState.start(regression, approximation, precision)
     state = replace(state, hyper=hyper or state.hyper)
-    if approximation in PER_TARGET:
-        near, _ = accelerate(replace(state, rough=True), rule, ROUGH_TOLERANCE, 30)
-        state = replace(near, rough=False)
-    return accelerate(_finer(state, approximation, rule), rule, tolerance, MOST_QUICK_STEPS)
+    if approximation not in PER_TARGET:
+        return accelerate(state, rule, tolerance, MOST_QUICK_STEPS)
+    state, _ = accelerate(replace(state, rough=True), rule, ROUGH_TOLERANCE, 30)
+    state = _finer(state, approximation, rule)
+    if len(state.mean) >= MANY_COLUMNS and state.mean.size * len(state.mean) <= MOST_KEPT:
+        return _from_anchors(state, rule, tolerance)
+    return accelerate(replace(state, rough=False), rule, tolerance, MOST_QUICK_STEPS)
+
+
+def _from_anchors(
+    state: BernoulliState, rule: Rule, tolerance: float
+) -> tuple[BernoulliState, bool]:
+    """Exact steps, which alone judge convergence, each followed by rough ones that it corrects."""
+    for _ in range(MOST_QUICK_STEPS):
+        state, _statistics, change = state.anchored().step(rule)
+        if not tolerance < change < np.inf:
+            return state, change <= tolerance
+        state, _ = accelerate(state, rule, max(change / ANCHOR_GAIN, tolerance), MOST_ANCHORED)
+        state = replace(state, rough=False)
+    return state, False
 
 
 def _surely(

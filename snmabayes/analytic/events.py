@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from snmabayes.analytic.logistic import bound_curvature, expected_sigmoid
+from snmabayes.analytic.logistic import bound_curvature, expected_sigmoid, rough_sigmoid
 from snmabayes.arrays import Floats
 
 
@@ -31,21 +31,27 @@ class Events:
         return self.labels.dtype
 
     def expand(
-        self, approximation: str, logit: Floats, variance: Floats, run: slice = slice(None)
+        self,
+        approximation: str,
+        logit: Floats,
+        variance: Floats,
+        run: slice = slice(None),
+        *,
+        rough: bool = False,
     ) -> tuple[Floats, Floats]:
         """The slope and curvature of the expected log likelihood, or of its bound.
 
         The arguments and results are (row, target), for the targets in `run`.
         """
         if approximation == "quadrature":
-            expected, curvature = expected_sigmoid(logit, variance)
+            expected, curvature = (rough_sigmoid if rough else expected_sigmoid)(logit, variance)
             expected -= 0.5
         else:
             square = logit**2
             square += variance
             if approximation == "tied":
                 square = square.mean(axis=1, keepdims=True)
-            curvature = bound_curvature(np.sqrt(square, out=square))
+            curvature = bound_curvature(square)
             expected = curvature * logit
         slope = np.subtract(self.labels[:, run], expected, out=expected)
         if self.seen is None:

@@ -1,12 +1,15 @@
 """Inverses of positive definite matrices, one or a stack."""
 
+import functools
+from collections.abc import Callable
+
 import numpy as np
-from scipy.linalg import lapack
+from scipy.linalg import blas, lapack
 
 from snmabayes.arrays import Floats
 
-# LAPACK inverts triangles up to this size. A stack spreads the cost of each further halving.
-_LEAF, _STACKED_LEAF = 48, 1
+# Triangles up to this size are solved for the identity, which beats LAPACK's own inverse.
+_LEAF = 128
 # Matrix products slow down on strips narrower than this.
 _STRIP = 128
 # From this size, LAPACK's product of two triangles is used instead of a full one.
@@ -34,7 +37,7 @@ def whitener(matrix: Floats, ridge: Floats | float = 0.0) -> Floats:
     for one in root if root.ndim == 3 else [root]:
         if factor(one, lower=True, overwrite_a=True)[1]:
             raise np.linalg.LinAlgError("Matrix is not positive definite")
-    _invert_lower(root, _LEAF if root.ndim == 2 else _STACKED_LEAF)
+        _invert_lower(one)
     return root
 
 
@@ -48,16 +51,18 @@ def times_lower(left: Floats, lower: Floats) -> Floats:
     return product
 
 
-def _invert_lower(lower: Floats, leaf: int) -> None:
+def _invert_lower(lower: Floats) -> None:
     """Invert a lower triangle in place, by halves, so that the work is matrix products."""
-    size = lower.shape[-1]
-    if size == 1:
-        np.reciprocal(lower, out=lower)
-    elif size <= leaf:
-        lower[:] = lapack.get_lapack_funcs("trtri", (lower,))(lower, lower=True)[0]
-    else:
-        first, second = slice(size // 2), slice(size // 2, None)
-        _invert_lower(lower[..., first, first], leaf)
-        _invert_lower(lower[..., second, second], leaf)
-        corner = lower[..., second, first]
-        corner[:] = -(lower[..., second, second] @ (corner @ lower[..., first, first]))
+    if (size := len(lower)) <= _LEAF:
+        solve, identity = _solver(size, lower.dtype)
+        lower[:] = solve(1.0, lower, identity, lower=1)
+        return
+    first, second = slice(size // 2), slice(size // 2, None)
+    _invert_lower(lower[first, first])
+    _invert_lower(lower[second, second])
+    lower[second, first] = -(lower[second, second] @ (lower[second, first] @ lower[first, first]))
+
+
+@functools.lru_cache(maxsize=4)
+def _solver(size: int, precision: np.dtype) -> tuple[Callable[..., Floats], Floats]:
+    return blas.get_blas_funcs("trsm", dtype=precision), np.eye(size, dtype=precision, order="F")

@@ -1,6 +1,7 @@
 """The logistic likelihood, and its expectations under a Gaussian predictor."""
 
 import functools
+import math
 
 import numpy as np
 from scipy import special
@@ -27,7 +28,7 @@ def _probit_mixture(size: int) -> tuple[Floats, Floats]:
 
 _MIXTURE = _probit_mixture(10)
 # Cells are taken this many at a time, so that they stay in the cache.
-_CHUNK = 16_384
+_CHUNK = 40_000
 # The degrees of `_correction`, and the moderated logit beyond which an event is certain.
 _DEGREES, _CERTAIN = (4, 6), 16.0
 
@@ -48,17 +49,37 @@ def log_loss(observed: Floats, probability: Floats) -> Floats:
     return -observed * np.log(probability) - (1 - observed) * np.log1p(-probability)
 
 
-def bound_curvature(xi: Floats) -> Floats:
-    """Jaakkola and Jordan's weight tanh(xi / 2) / (2 xi), which is 1/4 at 0.
+def bound_curvature(square: Floats) -> Floats:
+    """Jaakkola and Jordan's weight tanh(xi / 2) / (2 xi) from xi^2. It is 1/4 at 0.
 
-    The paper prints it with the wrong sign and without a factor 2.
+    The paper prints it with the wrong sign and without a factor 2. It equals
+    1 / (2 sqrt(xi^2 + 2 xi^2 / (cosh xi - 1))), and the series of cosh costs less than tanh.
     """
-    half = np.maximum(xi, 1e-8)
-    half *= 0.5
-    weight = np.tanh(half)
-    weight /= half
-    weight *= 0.25
-    return weight
+    terms = 6 if square.dtype == np.float32 else 22
+    total = np.full_like(square, 1 / math.factorial(2 * terms + 2))
+    with np.errstate(over="ignore"):
+        for power in range(terms, 0, -1):
+            total *= square
+            total += 1 / math.factorial(2 * power)
+    np.divide(2, total, out=total)
+    total += square
+    return np.divide(0.5, np.sqrt(total, out=total), out=total)
+
+
+def curvature_growth(mean: Floats, variance: Floats, move: Floats) -> Floats:
+    """About how many times greater E[sigmoid'] is after a small move of the mean.
+
+    Its logarithm falls as a Gaussian's does, but never faster than the sigmoid's own tail.
+    """
+    fall = variance + 2
+    fall *= fall
+    fall += mean * mean
+    np.divide(mean, np.sqrt(fall, out=fall), out=fall)
+    fall *= move
+    # This is exp(-fall) to the second order, and cannot run away.
+    growth = fall * fall
+    growth += 1
+    return np.subtract(np.sqrt(growth, out=growth), fall, out=growth)
 
 
 def expected_sigmoid(mean: Floats, variance: Floats) -> tuple[Floats, Floats]:
@@ -70,6 +91,15 @@ def expected_sigmoid(mean: Floats, variance: Floats) -> tuple[Floats, Floats]:
         cells = slice(start, start + _CHUNK)
         value[cells], derivative[cells] = method(means[cells], variances[cells])
     return value.reshape(mean.shape), derivative.reshape(mean.shape)
+
+
+def rough_sigmoid(mean: Floats, variance: Floats) -> tuple[Floats, Floats]:
+    """As `expected_sigmoid`, to 0.03: the logistic distribution that has the sum's variance."""
+    factor = 1 / np.sqrt(1 + 3 / np.pi**2 * variance)
+    odds = np.exp((mean * factor).clip(-_CERTAIN, _CERTAIN))
+    against = 1 / (1 + odds)
+    odds *= against
+    return odds, odds * against * factor
 
 
 def _by_mixture(mean: Floats, variance: Floats) -> tuple[Floats, Floats]:
@@ -88,40 +118,59 @@ def _by_mixture(mean: Floats, variance: Floats) -> tuple[Floats, Floats]:
 
 def _by_polynomial(mean: Floats, variance: Floats) -> tuple[Floats, Floats]:
     """The probit approximation, corrected. It takes one exponential where the mixture takes 20."""
-    factor = 1 / moderation(variance)
-    logit = (mean * factor).clip(-_CERTAIN, _CERTAIN)
-    powers = np.ones((_DEGREES[1] + 1, len(mean)), mean.dtype)
-    powers[1] = factor * factor - 0.5
+    powers = np.empty((_DEGREES[1] + 1, len(mean)), mean.dtype)
+    squared = np.divide(8 / np.pi, variance + 8 / np.pi, out=powers[1])
+    factor = np.sqrt(squared)
+    powers[0] = 1
+    powers[1] -= 0.5
     for power in range(2, len(powers)):
         np.multiply(powers[power - 1], powers[1], out=powers[power])
-    parts, *lower = (_correction() @ powers).reshape(-1, 2, len(mean))
+    logit = (mean * factor).clip(-_CERTAIN, _CERTAIN)
     size = _size(logit)
+    # Horner's rule for the polynomial and its derivative at once.
+    slope, ratio, *lower = _correction() @ powers
+    ratio += slope * size
     for coefficients in lower:
-        parts *= size
-        parts += coefficients
-    odds = np.exp(-logit * parts[0])
-    value = 1 / (1 + odds)
-    return value, odds * value * value * factor * parts[1]
+        slope *= size
+        slope += ratio
+        ratio *= size
+        ratio += coefficients
+    slope *= _size_growth(size)
+    slope += ratio
+    ratio *= logit
+    odds = np.exp(ratio, out=ratio)
+    against = 1 / (1 + odds)
+    odds *= against
+    slope *= factor
+    slope *= against
+    slope *= odds
+    return odds, slope
 
 
 def _size(logit: Floats) -> Floats:
-    return 0.5 - 25 / (logit * logit + 25)
+    return 0.5 - 40 / (logit * logit + 40)
+
+
+def _size_growth(size: Floats) -> Floats:
+    """The derivative of `_size` by the logarithm of the logit."""
+    return 0.5 - 2 * size * size
 
 
 @functools.cache
 def _correction() -> Floats:
-    """Two polynomials in the moderated logit's `_size` and in 1 / moderation^2 - 1/2.
+    """The true logit over the moderated one, as a polynomial that is fitted to the mixture.
 
-    The first takes that logit to the true one, and the second is the true one's slope. Their rows
-    alternate, from the highest power of the size down. They are fitted to the mixture.
+    Its rows are the falling powers of the moderated logit's `_size`, and its columns the rising
+    powers of 1 / moderation^2 - 1/2.
     """
     grid = np.meshgrid(np.linspace(0.01, _CERTAIN, 80), np.linspace(0.002, 1, 30))
     logit, factor = (values.ravel() for values in grid)
     value, slope = _by_mixture(logit / factor, (factor**-2 - 1) * 8 / np.pi)
     value = np.minimum(value, 1 - 1e-12)
-    bend = value * (1 - value)
-    basis = np.polynomial.polynomial.polyvander2d(_size(logit), factor**2 - 0.5, _DEGREES)
-    weight = bend + 1e-7
-    wanted = np.column_stack([special.logit(value) / logit, slope / factor / bend])
-    fitted = np.linalg.lstsq(weight[:, None] * basis, weight[:, None] * wanted)[0]
-    return np.vstack(fitted.reshape(_DEGREES[0] + 1, -1, 2)[::-1].mT).astype(np.float32)
+    size, bend = _size(logit), value * (1 - value)
+    basis = np.polynomial.polynomial.polyvander2d(size, factor**2 - 0.5, _DEGREES)
+    growth = np.outer(_size_growth(size) / size, np.arange(basis.shape[1]) // (_DEGREES[1] + 1))
+    rows = np.vstack([logit[:, None] * basis, factor[:, None] * basis * (1 + growth)])
+    wanted, weight = np.concatenate([special.logit(value), slope / bend]), np.tile(bend + 1e-7, 2)
+    fitted = np.linalg.lstsq(weight[:, None] * rows, weight * wanted)[0]
+    return fitted.reshape(_DEGREES[0] + 1, -1)[::-1].astype(np.float32)

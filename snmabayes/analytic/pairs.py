@@ -1,11 +1,12 @@
 """The products of every two columns, over which the work of all targets is one matrix product."""
 
-from collections.abc import Iterable
+import threading
+from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
 
-from snmabayes.arrays import Floats, runs
+from snmabayes.arrays import Floats, Ints, runs
 
 # Up to this many products are formed once and kept. More are formed anew, a run at a time.
 MOST_KEPT = 8_000_000
@@ -16,7 +17,8 @@ class Pairs:
 
     def __init__(self, inputs: Floats) -> None:
         self.inputs = inputs
-        self._kept: list[tuple[slice, Floats]] = []
+        self._kept: Floats | None = None
+        self._lock = threading.Lock()
 
     def grams(self, curvature: Floats) -> Floats:
         """(target, column, column) X' diag(curvature) X, for a (row, target) curvature."""
@@ -37,16 +39,24 @@ class Pairs:
         return np.ascontiguousarray(np.transpose(forms))
 
     @cached_property
-    def _columns(self) -> tuple[Floats, ...]:
+    def _columns(self) -> tuple[Ints, ...]:
         return np.triu_indices(self.inputs.shape[1])
 
-    def _products(self) -> Iterable[tuple[slice, Floats]]:
+    def _products(self) -> Iterator[tuple[slice, Floats]]:
         """Runs of the pairs, with their (pair, row) products."""
-        if self._kept:
-            return self._kept
-        (first, second), columns = self._columns, self.inputs.T.copy()
-        cut = runs(len(first), len(self.inputs), least=64)
-        found = ((run, columns[first[run]] * columns[second[run]]) for run in cut)
-        if len(first) * len(self.inputs) <= MOST_KEPT:
-            self._kept = list(found)
-        return self._kept or found
+        (first, second), rows = self._columns, len(self.inputs)
+        if len(first) * rows > MOST_KEPT:
+            columns = self.inputs.T.copy()
+            for run in runs(len(first), rows, least=64):
+                yield run, columns[first[run]] * columns[second[run]]
+            return
+        with self._lock:
+            if self._kept is None:
+                columns, kept = (
+                    self.inputs.T.copy(),
+                    np.empty((len(first), rows), self.inputs.dtype),
+                )
+                for column, part in enumerate(np.split(kept, np.flatnonzero(first == second)[1:])):
+                    np.multiply(columns[column], columns[column:], out=part)
+                self._kept = kept
+        yield slice(None), self._kept

@@ -71,7 +71,8 @@ class OwnLinks:
     def pull(self, mean: Floats, prior: Floats, *, centred: bool) -> Floats:
         """(column, target) the prior's precision times `mean`, less the prior mean if centred."""
         pull = mean * (1 / prior[:, None]).astype(mean.dtype)
-        pull[self.cells] = (mean[self.cells] - centred * self.mean) / self.variance
+        if len(self.sites):
+            pull[self.cells] = (mean[self.cells] - centred * self.mean) / self.variance
         return pull
 
     def covariance(self, information: Floats) -> Floats:

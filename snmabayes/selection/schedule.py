@@ -80,7 +80,9 @@ class AnalyticRanker:
 
     def refit(self, *, batch: bool) -> Scores:
         schedule = self._schedule
-        later_steps = schedule.batch_steps if batch else schedule.single_steps
+        # On 0/1 data every step visits every cell, and a further one does not repay that.
+        brisk = batch or self._state.regression.family == "bernoulli"
+        later_steps = schedule.batch_steps if brisk else schedule.single_steps
         steps = later_steps if self._warm else schedule.first_steps
         state, converged = self._state, False
         if schedule is CAREFUL and isinstance(state, BernoulliState):

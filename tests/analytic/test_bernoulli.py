@@ -23,8 +23,11 @@ def solved(approximation, **options):
     return Oracle(regression), hyper, *dense(posterior)
 
 
-def test_bound_curvature_at_zero_and_far_out():
-    assert_allclose(bound_curvature(np.array([0, 1, 1e3])), [0.25, special.expit(1) - 0.5, 5e-4])
+@pytest.mark.parametrize(("precision", "error"), [(np.float64, 1e-14), (np.float32, 1e-5)])
+def test_bound_curvature_from_zero_to_far_out(precision, error):
+    xi = np.geomspace(1e-9, 1e18, 20_000)
+    found = bound_curvature(np.append(0, xi**2).astype(precision))
+    assert_allclose(found, np.append(0.25, np.tanh(xi / 2) / (2 * xi)), rtol=error)
 
 
 @pytest.mark.parametrize(("mean", "variance"), [(0.3, 0.0), (-2.0, 1.0), (1.5, 9.0)])
