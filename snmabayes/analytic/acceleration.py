@@ -16,6 +16,8 @@ from snmabayes.arrays import Bools, Floats
 DEPTH = 6
 # The past is forgotten when the residual grows by this factor.
 SETBACK = 1.2
+# A step of a greater change than this is too far from the end to tell the way there.
+FAR = 2.0
 # A blend may take a variance or a curvature this many times up or down from the plain step.
 REACH = 3.0
 # A variance of 0 is always a fixed point, and blends are drawn to it even where plain steps
@@ -42,7 +44,7 @@ def accelerate(
             past = []
         waking = (influence < WEAK) & (new.hyper.variances > state.hyper.variances)
         state = _blend(new, residual, past, waking) if past else new
-        past = [*past, (new, residual)][-DEPTH:]
+        past = [*past, (new, residual)][-DEPTH:] if change < FAR else []
     return state, False
 
 
