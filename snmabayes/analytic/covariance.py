@@ -105,6 +105,6 @@ class Covariance:
 
 
 def weighted_gram(inputs: Floats, curvature: Floats) -> Floats:
-    """X' diag(curvature) X, for a (row,) curvature."""
-    scaled = inputs * np.sqrt(curvature, dtype=float)[:, None]
+    """X' diag(curvature) X, for a (row,) curvature, in the precision of X."""
+    scaled = inputs * np.sqrt(curvature, dtype=inputs.dtype)[:, None]
     return scaled.T @ scaled

@@ -93,21 +93,29 @@ def _quickly(
     state, _ = accelerate(replace(state, rough=True), rule, ROUGH_TOLERANCE, 30)
     state = _finer(state, approximation, rule)
     if len(state.mean) >= MANY_COLUMNS and state.mean.size * len(state.mean) <= MOST_KEPT:
-        return _from_anchors(state, rule, tolerance)
+        state, converged = _from_anchors(state, rule, tolerance)
+        if converged:
+            return state, True
     return accelerate(replace(state, rough=False), rule, tolerance, MOST_QUICK_STEPS)
 
 
 def _from_anchors(
     state: BernoulliState, rule: Rule, tolerance: float
 ) -> tuple[BernoulliState, bool]:
-    """Exact steps, which alone judge convergence, each followed by rough ones that it corrects."""
-    for _ in range(MOST_QUICK_STEPS):
+    """Rough steps between exact ones, for as long as each of those halves the change.
+
+    Only an exact step judges convergence, and the state returned is the best that one gave.
+    """
+    best, least = state, np.inf
+    while True:
         state, _statistics, change = state.anchored().step(rule)
-        if not tolerance < change < np.inf:
-            return state, change <= tolerance
+        if change <= tolerance:
+            return state, True
+        if not change < least / 2:
+            return best, False
+        best, least = replace(state, rough=False), change
         state, _ = accelerate(state, rule, max(change / ANCHOR_GAIN, tolerance), MOST_ANCHORED)
         state = replace(state, rough=False)
-    return state, False
 
 
 def _surely(

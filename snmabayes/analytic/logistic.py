@@ -56,11 +56,12 @@ def bound_curvature(square: Floats) -> Floats:
     1 / (2 sqrt(xi^2 + 2 xi^2 / (cosh xi - 1))), and the series of cosh costs less than tanh.
     """
     terms = 6 if square.dtype == np.float32 else 22
-    total = np.full_like(square, 1 / math.factorial(2 * terms + 2))
+    total = square * (1 / math.factorial(2 * terms + 2))
     with np.errstate(over="ignore"):
-        for power in range(terms, 0, -1):
-            total *= square
+        for power in range(terms, 1, -1):
             total += 1 / math.factorial(2 * power)
+            total *= square
+    total += 0.5
     np.divide(2, total, out=total)
     total += square
     return np.divide(0.5, np.sqrt(total, out=total), out=total)

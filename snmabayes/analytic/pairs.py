@@ -52,10 +52,8 @@ class Pairs:
             return
         with self._lock:
             if self._kept is None:
-                columns, kept = (
-                    self.inputs.T.copy(),
-                    np.empty((len(first), rows), self.inputs.dtype),
-                )
+                columns = self.inputs.T.copy()
+                kept = np.empty((len(first), rows), columns.dtype)
                 for column, part in enumerate(np.split(kept, np.flatnonzero(first == second)[1:])):
                     np.multiply(columns[column], columns[column:], out=part)
                 self._kept = kept

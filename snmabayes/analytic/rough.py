@@ -4,9 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from snmabayes.analytic.covariance import Covariance, weighted_gram
+from snmabayes.analytic.covariance import Covariance
 from snmabayes.analytic.pairs import Pairs
-from snmabayes.analytic.stack import Covariances, covariance_of, runs_of
+from snmabayes.analytic.stack import Covariances, covariance_of, gram_of, runs_of
 from snmabayes.analytic.statistics import Statistics
 from snmabayes.arrays import Floats
 from snmabayes.execution.guards import spread
@@ -28,7 +28,7 @@ class Rough(Covariance):
         totals = curvature.sum(axis=0) + 1e-6
         times = totals / np.exp(np.log(totals).mean())
         common = curvature @ (1 / times) / len(totals)
-        gram = weighted_gram(regression.inputs, common)
+        gram = gram_of(regression, hyper, common, pairs)
         super().__init__(regression, hyper, gram, np.arange(len(totals)))
         shares = np.vecdot(self.matrix, gram).clip(0, 1 - 1e-6)[:, None]
         share, apart = float(shares.mean()), super().variance(pairs.inputs)
@@ -62,6 +62,8 @@ class Anchored:
     Attributes:
         true: Runs of targets, with their covariances at that iterate.
         by_cell, by_column: The true variances and degrees of freedom there, over the rough ones.
+        own_dof: (term, term) the true one there.
+        diagonal: (column,) that of the rough covariance there.
     """
 
     rough: Rough
@@ -69,6 +71,7 @@ class Anchored:
     by_cell: Floats
     by_column: Floats
     own_dof: Floats
+    diagonal: Floats
 
     @classmethod
     def at(
@@ -89,6 +92,7 @@ class Anchored:
             by_cell=_ratio(np.hstack(variances), rough.variance(pairs.inputs)),
             by_column=_ratio(statistics.dof, rough.statistics(mean).dof),
             own_dof=statistics.own_dof,
+            diagonal=rough.matrix.diagonal(),
         )
 
     def moved(
@@ -99,7 +103,12 @@ class Anchored:
         return replace(self, rough=Rough(regression, hyper, curvature, pairs))
 
     def __matmul__(self, right: Floats) -> Floats:
-        return np.hstack([covariance @ right[:, run] for run, covariance in self.true])
+        # A step that is too wide for a prior that has narrowed makes MacKay's update diverge.
+        scale = np.sqrt(self.rough.matrix.diagonal() / self.diagonal)[:, None]
+        scale = np.tile(scale, right.shape[1])
+        scale[self.rough.own.cells] = 1
+        right = scale * right
+        return scale * np.hstack([covariance @ right[:, run] for run, covariance in self.true])
 
     def variance(self, inputs: Floats) -> Floats:
         return self.rough.variance(inputs) * self.by_cell

@@ -1,5 +1,7 @@
 """Warning filters and BLAS limits belong to the process, but tasks may run in its threads."""
 
+import functools
+import sys
 import threading
 import warnings
 from collections.abc import Callable, Iterator, Sequence
@@ -62,11 +64,17 @@ def _route_warnings() -> Iterator[None]:
         yield
 
 
-@contextmanager
-def _limit_process() -> Iterator[Any]:
+@functools.lru_cache(maxsize=1)
+def _controller(modules: int) -> Any:
+    """Finding the thread pools is slow, and only an import brings a new one that we use."""
     from threadpoolctl import ThreadpoolController
 
-    controller = ThreadpoolController()
+    return ThreadpoolController()
+
+
+@contextmanager
+def _limit_process() -> Iterator[Any]:
+    controller = _controller(len(sys.modules))
     allowed = [each["num_threads"] or 1 for each in controller.select(user_api="blas").info()]
     # Only the thread that set OpenBLAS's limit can lift it, so one is kept for the purpose.
     with ThreadPoolExecutor(1) as keeper:

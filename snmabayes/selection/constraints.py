@@ -112,7 +112,7 @@ def site_names(labels: Any) -> tuple[str, ...]:
 def positions(labels: Any, sites: pd.Index, what: str) -> Ints:
     """Where the labelled sites are. `what` names the option in the message."""
     names = pd.Index(site_names(labels), dtype=object)
-    found = sites.map(str).get_indexer(names)
+    found = sites.map(str).get_indexer(names) if len(names) else np.zeros(0, dtype=np.intp)
     if (found < 0).any():
         raise InputError(
             f"{what} names {listing(names[found < 0])}, but there is no such site; "

@@ -50,9 +50,9 @@ def test_plain_steps_take_over_when_acceleration_stops_short(monkeypatch):
 @pytest.mark.parametrize("variance", [0.0, 0.1, 1.0, 4.0, 20.0, 900.0, 1e8])
 def test_expectations_in_single_precision(variance):
     cells = np.array([np.linspace(-200, 200, 40_001), np.full(40_001, variance)])
-    assert_allclose(
-        expected_sigmoid(*cells.astype(np.float32)), expected_sigmoid(*cells), atol=1e-5
-    )
+    found = expected_sigmoid(*cells.astype(np.float32))
+    assert_allclose(found, expected_sigmoid(*cells), atol=1e-5)
+    assert found[1].min() > 0
 
 
 @pytest.mark.parametrize("model", [sb.Model(), sb.Model.paper()])

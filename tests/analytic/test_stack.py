@@ -82,7 +82,7 @@ def test_single_precision_is_kept_for_well_conditioned_stacks(case, gamma, preci
     assert_allclose(single.variance(inputs.astype(np.float32)), double.variance(inputs), rtol=1e-4)
 
 
-@pytest.mark.parametrize("shape", [(1, 1), (70, 70), (3, 37, 37)])
+@pytest.mark.parametrize("shape", [(1, 1), (70, 70), (301, 301), (3, 37, 37), (2, 131, 131)])
 def test_inverse_of_one_matrix_or_of_a_stack(shape):
     root = np.random.default_rng(0).normal(size=shape)
     matrix = root @ root.mT + np.eye(shape[-1])
