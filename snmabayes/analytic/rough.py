@@ -4,9 +4,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from snmabayes.analytic.covariance import Covariance
+from snmabayes.analytic.covariance import Covariance, weighted_gram
+from snmabayes.analytic.linalg import MOST_SINGLE_SIGNAL
 from snmabayes.analytic.pairs import Pairs
-from snmabayes.analytic.stack import Covariances, covariance_of, gram_of, runs_of
+from snmabayes.analytic.stack import Covariances, covariance_of, runs_of
 from snmabayes.analytic.statistics import Statistics
 from snmabayes.arrays import Floats
 from snmabayes.execution.guards import spread
@@ -28,7 +29,9 @@ class Rough(Covariance):
         totals = curvature.sum(axis=0) + 1e-6
         times = totals / np.exp(np.log(totals).mean())
         common = curvature @ (1 / times) / len(totals)
-        gram = gram_of(regression, hyper, common, pairs)
+        gram = weighted_gram(pairs.inputs, common)
+        if not gram.diagonal() @ regression.column_variance(hyper) < MOST_SINGLE_SIGNAL:
+            gram = weighted_gram(regression.inputs, common)
         super().__init__(regression, hyper, gram, np.arange(len(totals)))
         shares = np.vecdot(self.matrix, gram).clip(0, 1 - 1e-6)[:, None]
         share, apart = float(shares.mean()), super().variance(pairs.inputs)

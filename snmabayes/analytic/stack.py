@@ -110,16 +110,5 @@ def covariance_of(
     block = np.arange(run.start, run.stop)
     if curvature.shape[1] > 1 and len(block) > 1:
         return Stack(regression, hyper, curvature[:, run], block, pairs)
-    gram = gram_of(regression, hyper, curvature[:, run.start], pairs)
+    gram = weighted_gram(regression.inputs, curvature[:, run.start])
     return Covariance(regression, hyper, gram, block)
-
-
-def gram_of(
-    regression: Regression, hyper: Hyperparameters, curvature: Floats, pairs: Pairs | None
-) -> Floats:
-    """For a (row,) curvature; in single precision if `pairs` is, and the inverse then holds."""
-    if pairs is not None and pairs.inputs.dtype == np.float32:
-        gram = weighted_gram(pairs.inputs, curvature)
-        if gram.diagonal() @ regression.column_variance(hyper) < MOST_SINGLE_SIGNAL:
-            return gram
-    return weighted_gram(regression.inputs, curvature)

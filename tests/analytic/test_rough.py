@@ -13,7 +13,7 @@ from snmabayes.analytic.acceleration import accelerate
 from snmabayes.analytic.bernoulli import BernoulliState
 from snmabayes.analytic.estimation import estimate, iterate
 from snmabayes.analytic.logistic import curvature_growth, expected_sigmoid, rough_sigmoid
-from snmabayes.analytic.rough import Anchored
+from snmabayes.analytic.rough import Anchored, Rough
 from snmabayes.model.regression import Regression
 
 OPTIONS = [{}, {"adorned": True, "missing": 0.2}]
@@ -83,11 +83,11 @@ def test_exact_steps_take_over_when_the_rough_ones_lead_astray(monkeypatch):
 
 
 @pytest.mark.parametrize(("gamma", "expected"), [(1.0, np.float32), (1e4, np.float64)])
-def test_one_covariance_is_in_single_precision_only_where_that_holds(gamma, expected):
+def test_a_rough_covariance_is_in_single_precision_only_where_that_holds(gamma, expected):
     regression = many_columns(1.5, adorned=False)
-    state = BernoulliState.start(regression, "shared", np.float32)
+    state = BernoulliState.start(regression, "quadrature", np.float32)
     hyper = replace(state.hyper, gamma=np.full(34, gamma))
-    found = stack.covariance_of(regression, hyper, state.curvature, slice(0, 40), state.pairs)
+    found = Rough(regression, hyper, state.curvature, state.pairs)
     wanted = np.linalg.inv(regression.inputs.T @ regression.inputs / 4 + np.eye(34) / gamma)
     assert found.matrix.dtype == expected
     assert_allclose(found.matrix, wanted, atol=1e-6)
