@@ -122,9 +122,11 @@ def test_a_broken_table_is_refused(refusal, text, expected):
 
 @pytest.mark.parametrize("header", ["date,,cases", "date,place,", ",date,cases", "place,date,"])
 @pytest.mark.parametrize("title", ["", "Weekly cases / "])
-def test_a_long_table_may_leave_a_column_unnamed(read, refusal, header, title):
-    rows = [("2024-01-01", "A", "1"), ("2024-01-01", "B", "2"), ("2024-01-08", "A", "3")]
-    rows.append(("2024-01-08", "B", "5"))
+@pytest.mark.parametrize("times", [("2024-01-01", "2024-01-08"), ("45292", "45299"), ("7", "8")])
+@pytest.mark.parametrize("first", [1, None])
+def test_a_long_table_may_leave_a_column_unnamed(read, refusal, header, title, times, first):
+    rows = [(times[0], "A", str(first or "")), (times[0], "B", "2")]
+    rows += [(times[1], "A", "3"), (times[1], "B", "5")]
     order = (0, 1, 2) if header.startswith("date") else (1, 0, 2)
     lines = (",".join(row[j] for j in order) for row in rows)
     text, options = title + " / ".join([header, *lines]), {}
@@ -132,4 +134,10 @@ def test_a_long_table_may_leave_a_column_unnamed(read, refusal, header, title):
         # Numbers without a name may only count the rows of a line list.
         assert "`value`" in refusal(text)
         options = {"value": "column 3"}
-    assert read(text, **options).values == {"A": [1, 3], "B": [2, 5]}
+    assert read(text, **options).values == {"A": [first, 3], "B": [2, 5]}
+
+
+@pytest.mark.parametrize("corner", ["", "site"])
+def test_a_title_that_names_the_time_is_no_header_of_a_table_with_time_across(read, corner):
+    text = f"Region,Week, / {corner},1,2 / A,5,6 / B,3,1"
+    assert read(text).values == {"A": [5, 6], "B": [3, 1]}

@@ -12,7 +12,7 @@ from snmabayes.reading.formats.remarks import (
     refuse_second_table,
     without_remarks,
 )
-from snmabayes.reading.numbers import is_mark
+from snmabayes.reading.numbers import is_mark, is_number
 from snmabayes.reading.options import Reading
 from snmabayes.reading.table import Grid, Table
 from snmabayes.reading.time.parse_label import is_date, parse_stamp
@@ -71,12 +71,8 @@ def _header_start(grid: Grid, filled: np.ndarray, rows: np.ndarray, left: int) -
             continue
         first = i if first is None else first
         below = grid.row_start(rows[i + 1], left) if i + 1 < len(rows) else []
-        if i == first and i and filled[i - 1].sum() > 1:
-            # A header need not name every column, if it names the time above the only date.
-            names = grid.row_start(rows[i - 1], left)
-            dated = [name for name, cell in zip(names, cells, strict=True) if is_date(cell)]
-            if len(dated) == 1 and time_unit(dated[0]):
-                return int(i - 1)
+        if i == first and (partial := _partial_header(grid, rows, i, left)) is not None:
+            return partial
         if is_data(cells[0]):
             break
         if _runs_through_time(cells) and not any(map(is_date, below)):
@@ -88,6 +84,28 @@ def _header_start(grid: Grid, filled: np.ndarray, rows: np.ndarray, left: int) -
             above = (grid.row_start(row, left) for row in rows[first:i])
             return int(first if i - first < 3 and all(map(_is_wordy, above)) else i)
     return int(spans.argmax() if first is None else first)
+
+
+def _partial_header(grid: Grid, rows: np.ndarray, full: int, left: int) -> int | None:
+    """Of the rows above the first `full` one, one that names its time but not every column."""
+    cells = grid.row_start(rows[full], left)
+    for i in reversed(range(full)):
+        names = grid.row_start(rows[i], left)
+        if sum(map(bool, names)) < 2:
+            break
+        both = list(zip(names, cells, strict=True))
+        dated = [name for name, cell in both if is_date(cell)]
+        if len(dated) == 1 and time_unit(dated[0]):
+            return i
+        # Numbers below "Week" may head a table with time across, unless the row opens as data do.
+        if not dated and any(time_unit(name) and is_number(cell) for name, cell in both):
+            later = (grid.row_start(row, left)[0] for row in rows[full + 1 : _TOP])
+            if is_number(cells[0]) or (cells[0] and cells[0] in later):
+                return i
+        # Only rows of data with empty cells may lie between.
+        if not any(map(is_data, names)):
+            break
+    return None
 
 
 def _header_end(grid: Grid, rows: np.ndarray, start: int, left: int) -> int:
