@@ -21,7 +21,7 @@ MOST_QUICK_STEPS, MOST_STEPS = 100, 2000
 ROUGH_TOLERANCE = 0.2
 # From this many columns an exact step costs several rough ones. Its covariances are then kept to
 # correct those, unless they hold more than this many numbers.
-MANY_COLUMNS, MOST_KEPT = 32, 50_000_000
+MANY_COLUMNS, MOST_KEPT = 20, 50_000_000
 # A correction is good for about this fall of the change, and serves at most this many steps.
 ANCHOR_GAIN, MOST_ANCHORED = 30, 10
 LEAST_SINGLE_CELLS = 20_000
