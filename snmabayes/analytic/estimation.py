@@ -17,7 +17,7 @@ State = GaussianState | BernoulliState | WideState
 AnyState = TypeVar("AnyState", bound=State)
 
 TOLERANCE = {"gaussian": 1e-4, "bernoulli": 1e-3}
-MOST_QUICK_STEPS, MOST_STEPS = 100, 2000
+MOST_ANCHORS, MOST_QUICK_STEPS, MOST_STEPS = 12, 100, 2000
 ROUGH_TOLERANCE = 0.2
 # From this many columns an exact step costs several rough ones. Its covariances are then kept to
 # correct those, unless they hold more than this many numbers.
@@ -102,20 +102,22 @@ def _quickly(
 def _from_anchors(
     state: BernoulliState, rule: Rule, tolerance: float
 ) -> tuple[BernoulliState, bool]:
-    """Rough steps between exact ones, for as long as each of those halves the change.
+    """Rough steps between exact ones.
 
     Only an exact step judges convergence, and the state returned is the best that one gave.
     """
     best, least = state, np.inf
-    while True:
+    for _ in range(MOST_ANCHORS):
         state, _statistics, change = state.anchored().step(rule)
         if change <= tolerance:
             return state, True
-        if not change < least / 2:
-            return best, False
-        best, least = replace(state, rough=False), change
+        if not np.isfinite(change):
+            break
+        if change < least:
+            best, least = replace(state, rough=False), change
         state, _ = accelerate(state, rule, max(change / ANCHOR_GAIN, tolerance), MOST_ANCHORED)
         state = replace(state, rough=False)
+    return best, False
 
 
 def _surely(
