@@ -1,6 +1,8 @@
 """A cheap likeness of a covariance per target, which takes most of a fit's steps."""
 
+import operator
 from dataclasses import dataclass, replace
+from functools import reduce
 
 import numpy as np
 
@@ -30,7 +32,8 @@ class Rough(Covariance):
         times = totals / np.exp(np.log(totals).mean())
         common = curvature @ (1 / times) / len(totals)
         gram = weighted_gram(pairs.inputs, common)
-        if not gram.diagonal() @ regression.column_variance(hyper) < MOST_SINGLE_SIGNAL:
+        signal = gram.diagonal() @ regression.column_variance(hyper)
+        if gram.dtype == np.float32 and not signal < MOST_SINGLE_SIGNAL:
             gram = weighted_gram(regression.inputs, common)
         super().__init__(regression, hyper, gram, np.arange(len(totals)))
         shares = np.vecdot(self.matrix, gram).clip(0, 1 - 1e-6)[:, None]
@@ -88,7 +91,7 @@ class Anchored:
 
         runs, rough = runs_of(regression, curvature), Rough(regression, hyper, curvature, pairs)
         true, variances, parts = zip(*spread(solve, runs, least=1), strict=True)
-        statistics = sum(parts[1:], start=parts[0])
+        statistics = reduce(operator.add, parts)
         return cls(
             rough=rough,
             true=list(zip(runs, true, strict=True)),
